@@ -4,6 +4,7 @@ import os
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import fastrx
 from fastrx._checks import integer, real
@@ -28,6 +29,8 @@ class Scenario:
     min_frame_errors: int
     max_frames: int
     target_ber: float | None
+    files: tuple[Path, ...] = field(default=(), repr=False)
+    """The scenario file and every file that it names, which no output may replace."""
 
     def __post_init__(self) -> None:
         integer("min_frame_errors", self.min_frame_errors, 1, 2**63)

@@ -1,6 +1,7 @@
 """Turn a TOML file into a Scenario."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from fastrx.sim._toml import (
     check_variants,
     checked_table,
     describe,
+    named_files,
     normalise,
     parse_grid,
     read_toml,
@@ -37,13 +39,19 @@ def load_scenario(path: str | os.PathLike[str] | None = None, **overrides: Any) 
     """
     overrides = normalise(overrides)
     if path is None:
-        return _build(_override({}, overrides), Path())
+        return _load({}, overrides, Path(), [])
     try:
-        return _build(_override(read_toml(Path(path)), overrides), Path(path).parent)
+        return _load(read_toml(Path(path)), overrides, Path(path).parent, [Path(path)])
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
     except TypeError as error:
         raise TypeError(f"{path}: {error}") from error
+
+
+def _load(document: Table, overrides: Table, folder: Path, files: list[Path]) -> Scenario:
+    files = [*files, *named_files(document, folder), *named_files(overrides, folder)]
+    scenario = _build(_override(document, overrides), folder)
+    return replace(scenario, files=tuple(dict.fromkeys(file.absolute() for file in files)))
 
 
 def _override(document: Table, overrides: Table) -> Table:

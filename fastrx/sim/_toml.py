@@ -1,6 +1,7 @@
 """The syntax of scenario files: TOML as people type it, SNR grids and sweeps."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Collection, Iterator
@@ -69,6 +70,17 @@ def normalise(value: Any, depth: int = 0) -> Any:
             raise ValueError(f"the key {name!r} is given twice")
         table[name] = normalise(item, depth + 1)
     return table
+
+
+def named_files(table: Table, folder: Path) -> Iterator[Path]:
+    """The files that a document names, also in the parts that a run overrides or leaves out."""
+    for key, value in table.items():
+        for item in value if key in ("sweep", "receivers") and isinstance(value, list) else [value]:
+            if isinstance(item, dict):
+                yield from named_files(item, folder)
+            elif isinstance(item, str) and key not in ("label", "name", "receivers", "variable"):
+                # Unlike Path.is_file, this bears text that is too long for a name.
+                yield from filter(os.path.isfile, [folder / item])
 
 
 def checked_table(value: object, where: str, keys: Collection[str]) -> Table:

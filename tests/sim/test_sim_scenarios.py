@@ -210,3 +210,16 @@ def test_grids(load, grid, levels):
 def test_mistakes_are_explained(load, text, words):
     with pytest.raises((ValueError, TypeError), match=rf"scenario\.toml: .*{words}"):
         load(text)
+
+
+def test_a_scenario_lists_its_files_even_those_of_receivers_left_out(load, tmp_path):
+    arrays = {"a.npy": [0, 299], "b.npy": [0, 9, 299], "cov.npy": np.eye(300), "label.npy": [0]}
+    for name, array in arrays.items():
+        np.save(tmp_path / name, array)
+    text = """
+        receivers = ["ep", {name = "bp-mf", label = "label.npy", channel.covariance = "cov.npy"}]
+        link.pilots = {sweep = ["a.npy", {file = "b.npy"}]}
+    """
+    names = ("scenario.toml", "cov.npy", "a.npy", "b.npy")
+    assert load(text, receivers="ep").files == tuple(tmp_path / name for name in names)
+    assert fastrx.load_scenario().files == ()
