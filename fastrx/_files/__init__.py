@@ -2,7 +2,18 @@
 
 from fastrx._files._formats import read_array
 from fastrx._files._frames import FrameFile, open_frames
+from fastrx._files._output import require_not_an_input, whole_file
+from fastrx._files._signals import sigterm_exits
 from fastrx._files._text import read_text
 from fastrx._files._writer import FrameWriter
 
-__all__ = ["FrameFile", "FrameWriter", "open_frames", "read_array", "read_text"]
+__all__ = [
+    "FrameFile",
+    "FrameWriter",
+    "open_frames",
+    "read_array",
+    "read_text",
+    "require_not_an_input",
+    "sigterm_exits",
+    "whole_file",
+]
