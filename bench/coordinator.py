@@ -18,27 +18,26 @@ from pathlib import Path
 from unittest import mock
 
 import fastrx
-from fastrx.sim import _schedule
+from fastrx.sim.engine._planner import LONGEST_JOB_SECONDS, Planner
 
 JOBS = 1000
-CLUSTER_JOB_SECONDS = _schedule._SECONDS_LIMITS[1]
 
 
 def report(name: str, executor: Executor, clock: Callable[[], float] = time.process_time) -> None:
     link = fastrx.Link.preset("etu-16qam")
     fastrx.simulate(link, fastrx.RECEIVERS, 30, max_frames=1, executor=executor)  # warm up
     with (
-        mock.patch.object(_schedule.Schedule, "_job_frames", return_value=1),
+        mock.patch.object(Planner, "_job_frames", return_value=1),
         tempfile.TemporaryDirectory() as folder,
     ):
         options = {"workers": 8, "executor": executor, "out": Path(folder, "results.csv")}
         began = clock()
         fastrx.simulate(link, fastrx.RECEIVERS, 30, 10**9, JOBS, **options)
         seconds = (clock() - began) / JOBS
-    cores = CLUSTER_JOB_SECONDS / seconds
+    cores = LONGEST_JOB_SECONDS / seconds
     print(
         f"{name:10} {1e3 * seconds:5.2f} ms a job; "
-        f"saturated by {cores:,.0f} cores with jobs of {CLUSTER_JOB_SECONDS:g} s (extrapolated)"
+        f"saturated by {cores:,.0f} cores with jobs of {LONGEST_JOB_SECONDS:g} s (extrapolated)"
     )
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fastrx.sim._ranges import range_of
+from fastrx.sim.results._ranges import range_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,28 +26,16 @@ class Counts:
 
 
 def add(a: Counts, b: Counts) -> Counts:
-    return Counts(
-        frames=a.frames + b.frames,
-        frame_errors=a.frame_errors + b.frame_errors,
-        bit_errors=a.bit_errors + b.bit_errors,
-        total_iterations=a.total_iterations + b.total_iterations,
-        channel_error=a.channel_error + b.channel_error,
-        channel_error_squared=a.channel_error_squared + b.channel_error_squared,
-        frame_errors_by_iteration=_sum(a.frame_errors_by_iteration, b.frame_errors_by_iteration),
-        bit_errors_by_iteration=_sum(a.bit_errors_by_iteration, b.bit_errors_by_iteration),
-        bit_errors_squared_by_iteration=_sum(
-            a.bit_errors_squared_by_iteration, b.bit_errors_squared_by_iteration
-        ),
-        seconds=a.seconds + b.seconds,
-        isa=tuple(sorted({*a.isa, *b.isa})),
-    )
+    """Field by field, so that a new kind of count needs only its field and its column."""
+    sums = {key: _sum(value, getattr(b, key)) for key, value in vars(a).items() if key != "isa"}
+    return Counts(**sums, isa=tuple(sorted({*a.isa, *b.isa})))
 
 
-def _sum(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(map(sum, zip_longest(a, b, fillvalue=0)))
+def _sum(a: Any, b: Any) -> Any:
+    return tuple(map(sum, zip_longest(a, b, fillvalue=0))) if isinstance(a, tuple) else a + b
 
 
-class Span(NamedTuple):
+class Subtotal(NamedTuple):
     """The counts of consecutive frames, all within one range."""
 
     start: int
@@ -58,12 +46,12 @@ class Span(NamedTuple):
         return self.start + self.counts.frames
 
 
-def coalesce(spans: Iterable[Span]) -> list[Span]:
+def coalesce(subtotals: Iterable[Subtotal]) -> list[Subtotal]:
     """Join neighbours, but never across the end of a range, where a point may have to be cut."""
-    joined: list[Span] = []
-    for span in spans:
-        if joined and joined[-1].stop == span.start != range_of(span.start)[0]:
-            joined[-1] = Span(joined[-1].start, add(joined[-1].counts, span.counts))
+    joined: list[Subtotal] = []
+    for subtotal in subtotals:
+        if joined and joined[-1].stop == subtotal.start != range_of(subtotal.start)[0]:
+            joined[-1] = Subtotal(joined[-1].start, add(joined[-1].counts, subtotal.counts))
         else:
-            joined.append(span)
+            joined.append(subtotal)
     return joined

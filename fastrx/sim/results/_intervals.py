@@ -14,7 +14,7 @@ def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def burst_interval(
+def korn_graubard(
     frames: int, bits_per_frame: int, frame_errors: int, errors: int, errors_squared: int
 ) -> tuple[float, float]:
     """An interval for the BER when frames are independent but the bits of a frame are not.
@@ -26,7 +26,7 @@ def burst_interval(
     bits = frames * bits_per_frame
     fer_high = clopper_pearson(frame_errors, frames)[1]
     if errors in (0, bits) or frames == 1:
-        return 0.0, fer_high  # nothing is known about bursts, but BER <= FER
+        return 0.0, fer_high  # nothing is known about the errors per frame, but BER <= FER
     ber = errors / bits
     variance = (frames * errors_squared - errors**2) / ((frames - 1) * bits**2)
     trials = ber * (1 - ber) / variance if variance > 0 else bits

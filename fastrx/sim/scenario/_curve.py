@@ -9,18 +9,21 @@ from typing import Any
 
 import numpy as np
 
-import fastrx
 from fastrx._checks import flag
-from fastrx.sim._point import Task
+from fastrx.channel import ChannelPrior
+from fastrx.code import ConvCode
+from fastrx.link import Link
+from fastrx.receiver import Receiver
+from fastrx.sim.results import PointId
 
 
 def option_defaults() -> dict[str, Any]:
     """The options of a Receiver, each with its default."""
-    parameters = inspect.signature(fastrx.Receiver).parameters
+    parameters = inspect.signature(Receiver).parameters
     return {key: p.default for key, p in parameters.items() if key not in ("link", "name")}
 
 
-def changed_options(receiver: fastrx.Receiver) -> dict[str, Any]:
+def changed_options(receiver: Receiver) -> dict[str, Any]:
     """Leaving out the defaults keeps old hashes valid when Receiver gains an option."""
     options = {
         key: value
@@ -32,7 +35,7 @@ def changed_options(receiver: fastrx.Receiver) -> dict[str, Any]:
     return options
 
 
-def default_label(receiver: fastrx.Receiver) -> str:
+def default_label(receiver: Receiver) -> str:
     options = changed_options(receiver)
     assumed = ["assumed-channel"] if options.pop("channel", None) is not None else []
     return " ".join([receiver.name, *(f"{k}={v}" for k, v in options.items()), *assumed])
@@ -43,7 +46,7 @@ class Curve:
     """One line of a plot. Curves with equal `link_hash` and `seed` see the same frames."""
 
     label: str
-    receiver: fastrx.Receiver
+    receiver: Receiver
     learn_noise: bool
     seed: int
     link_hash: str
@@ -60,13 +63,13 @@ class Curve:
         receiver = (self.receiver.name, changed_options(self.receiver), self.learn_noise)
         return "c" + _digest((self.link_hash, receiver, self.seed))
 
-    def task(self, level_db: float, per_bit: bool) -> Task:
+    def point_id(self, level_db: float, per_bit: bool) -> PointId:
         """The point at an Es/N0, or at an Eb/N0 if `per_bit`."""
         link = self.receiver.link
         rate_db = 10 * math.log10(link.info_length / link.size)
         # Rounding makes 0.1 + 0.2 the same point as 0.3; adding 0 does that for -0.
         snr_db = round(level_db + rate_db * per_bit, 9) + 0.0
-        return Task(
+        return PointId(
             receiver=self.receiver.name,
             label=self.label,
             snr_db=snr_db,
@@ -79,14 +82,14 @@ class Curve:
         )
 
 
-def hash_link(link: fastrx.Link) -> str:
+def hash_link(link: Link) -> str:
     parts = (link.constellation.points, link.channel, link.antennas, link.info_length)
     return _digest((_identify_code(link), parts, link.pilots, link.pilot_symbols, link.interleaver))
 
 
-def _identify_code(link: fastrx.Link) -> object:
+def _identify_code(link: Link) -> object:
     code = link.code
-    if type(code) is fastrx.ConvCode:
+    if type(code) is ConvCode:
         return code.generators, code.feedback, code.termination, code.puncture
     fingerprint = getattr(code, "fingerprint", None)
     if fingerprint is not None and not isinstance(fingerprint, str):
@@ -94,13 +97,13 @@ def _identify_code(link: fastrx.Link) -> object:
     return type(code).__qualname__, fingerprint or _probe(link)
 
 
-def _probe(link: fastrx.Link) -> object:
+def _probe(link: Link) -> object:
     """What a user's code does to a few fixed frames, from hopeless to clean.
 
     Its pickle would differ between processes and miss an edit of its source. Four digits of a mean
     notice a change of decoder but, as a rule, not another machine's rounding.
     """
-    receiver = fastrx.Receiver(link, "perfect-csi", iterations=2, early_stop=False)
+    receiver = Receiver(link, "perfect-csi", iterations=2, early_stop=False)
     behaviour = []
     for index, snr_db in enumerate((-10, 0, 5, 10, 20)):
         frames = link.transmit(snr_db, 1, start=index)
@@ -116,7 +119,7 @@ def _digest(value: object) -> str:
 
 def _plain(value: object) -> object:
     """Built-in values whose repr is the same on every machine and in every NumPy."""
-    if isinstance(value, fastrx.ChannelPrior):
+    if isinstance(value, ChannelPrior):
         return _plain(value.recipe)
     if isinstance(value, dict):
         return [(key, _plain(item)) for key, item in sorted(value.items())]

@@ -9,7 +9,7 @@ from scipy.io import savemat
 import fastrx
 from fastrx import ChannelPrior, Constellation, ConvCode, Link
 
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
+EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.toml"))
 
 
 @pytest.fixture

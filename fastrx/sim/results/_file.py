@@ -9,10 +9,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
-from fastrx.sim._counts import Span
-from fastrx.sim._point import Task
-from fastrx.sim._ranges import Shard
-from fastrx.sim._rows import HEADER, Row, by_task, ends_like_a_row, format_rows, parse_rows
+from fastrx.sim.results._counts import Subtotal
+from fastrx.sim.results._point import PointId
+from fastrx.sim.results._ranges import Shard
+from fastrx.sim.results._rows import HEADER, Row, by_task, ends_like_a_row, format_rows, parse_rows
 
 _open_files: weakref.WeakSet[io.FileIO] = weakref.WeakSet()
 
@@ -48,17 +48,17 @@ class ResultsFile:
     def __exit__(self, *exception: object) -> None:
         self._file.close()
 
-    def spans(self, task: Task, shard: Shard) -> list[Span]:
+    def subtotals(self, id: PointId, shard: Shard) -> list[Subtotal]:
         """What the file held of a point when it was opened, in frame order."""
-        rows = self.rows.get(task.task, [])
+        rows = self.rows.get(id.task, [])
         for row in rows:
-            start, stop = shard.next_run(row.span.start)
-            if start != row.span.start or stop < row.span.stop:
+            start, stop = shard.next_frames(row.subtotal.start)
+            if start != row.subtotal.start or stop < row.subtotal.stop:
                 raise ValueError(
                     f"{row.origin} holds frames that are not this shard's; "
                     "give each shard a results file of its own"
                 )
-        return [row.span for row in rows]
+        return [row.subtotal for row in rows]
 
     def append(self, rows: Iterable[Row]) -> None:
         self._write(format_rows(rows))

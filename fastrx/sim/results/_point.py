@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Self
 
-from fastrx.sim._counts import Counts
-from fastrx.sim._intervals import burst_interval, clopper_pearson, mean_interval
+from fastrx.sim.results._counts import Counts
+from fastrx.sim.results._intervals import clopper_pearson, korn_graubard, mean_interval
 
 
 @dataclass(frozen=True, kw_only=True)
-class Task:
+class PointId:
     """Names a point, with enough detail to plot it without its scenario."""
 
     receiver: str
@@ -22,7 +23,7 @@ class Task:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point(Counts, Task):
+class Point(Counts, PointId):
     """The result for one receiver at one SNR. Intervals are (low, high) at 95 % confidence.
 
     `missing_frames` counts the gaps below the last frame, as in the results of a single shard.
@@ -30,13 +31,18 @@ class Point(Counts, Task):
 
     missing_frames: int = field(default=0, repr=False)
 
+    @classmethod
+    def from_counts(cls, id: PointId, counts: Counts, stop: int) -> Self:
+        """`stop` is one past the last frame that was counted."""
+        return cls(**vars(id), **vars(counts), missing_frames=stop - counts.frames)
+
     @property
     def ber(self) -> float:
         return self.bit_errors / (self.frames * self.info_length)
 
     @property
     def ber_interval(self) -> tuple[float, float]:
-        """Allows for bursts. Without any error, `high` is the bound on the FER."""
+        """Allows for errors that cluster in frames. Without any, `high` is the bound on the FER."""
         return self._ber_interval(-1)
 
     @property
@@ -76,7 +82,7 @@ class Point(Counts, Task):
         return self.frames / self.seconds if self.seconds else math.inf
 
     def _ber_interval(self, iteration: int) -> tuple[float, float]:
-        return burst_interval(
+        return korn_graubard(
             self.frames,
             self.info_length,
             self.frame_errors_by_iteration[iteration],

@@ -6,12 +6,11 @@ from functools import reduce
 from pathlib import Path
 
 from fastrx._files import read_text
-from fastrx.sim._counts import add
-from fastrx.sim._point import Point
-from fastrx.sim._ranges import StoppingRule
-from fastrx.sim._results_file import ResultsFile
-from fastrx.sim._rows import Row, by_task, parse_rows
-from fastrx.sim._tally import Tally
+from fastrx.sim.results._counts import add
+from fastrx.sim.results._file import ResultsFile
+from fastrx.sim.results._point import Point
+from fastrx.sim.results._ranges import StoppingRule
+from fastrx.sim.results._rows import Row, by_task, parse_rows
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -46,17 +45,23 @@ def _read(paths: Paths) -> list[list[Row]]:
     return list(by_task(rows).values())
 
 
-def _until_stop(rows: Sequence[Row]) -> list[Row]:
+def _until_stop(rows: list[Row]) -> list[Row]:
     rule = StoppingRule(max(row.min_frame_errors for row in rows), max_frames=2**64)
-    tally = Tally(rule, [row.span for row in rows])
-    return [row for row in rows if not tally.finished or row.span.stop <= tally.stop]
+    stop = frame_errors = 0
+    for count, row in enumerate(rows, start=1):
+        if row.subtotal.start != stop:
+            break
+        stop = row.subtotal.stop
+        frame_errors += row.subtotal.counts.frame_errors
+        if rule.is_met(stop, frame_errors):
+            return rows[:count]
+    return rows
 
 
 def _points(groups: Iterable[Sequence[Row]]) -> list[Point]:
     curves: dict[str, list[Point]] = {}
     for rows in groups:
-        task, counts = rows[-1].task, reduce(add, (row.span.counts for row in rows))
-        missing_frames = rows[-1].span.stop - counts.frames
-        point = Point(**vars(task), **vars(counts), missing_frames=missing_frames)
-        curves.setdefault(task.curve, []).append(point)
+        counts = reduce(add, (row.subtotal.counts for row in rows))
+        point = Point.from_counts(rows[-1].id, counts, rows[-1].subtotal.stop)
+        curves.setdefault(point.curve, []).append(point)
     return [point for curve in curves.values() for point in sorted(curve, key=lambda p: p.snr_db)]

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastrx
-from fastrx.sim._ranges import Shard, range_of
+from fastrx.sim.results._ranges import Shard, range_of
 
 RUN = {"snr_db": [2, 10, 26], "min_frame_errors": 40, "max_frames": 6000, "seed": 3}
 NAMES = ["pilot-only", "bp-mf"]
@@ -256,4 +256,4 @@ def test_ranges_tile_the_frames_and_exactly_one_shard_owns_each(frame, count):
     assert range_of(start) == range_of(stop - 1) == (start, stop)
     assert range_of(stop)[0] == stop
     assert stop - start <= max(64, start // 8)
-    assert sum(Shard(i, count).next_run(frame)[0] == frame for i in range(count)) == 1
+    assert sum(Shard(i, count).next_frames(frame)[0] == frame for i in range(count)) == 1

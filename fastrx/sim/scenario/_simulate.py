@@ -7,12 +7,13 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrx import Link, Receiver
 from fastrx._checks import instance, integer
-from fastrx.sim._coordinator import Progress
-from fastrx.sim._curve import Curve, default_label, hash_link
-from fastrx.sim._point import Point
-from fastrx.sim._scenario import Scenario
+from fastrx.link import Link
+from fastrx.receiver import Receiver
+from fastrx.sim.engine import Progress
+from fastrx.sim.results import Point
+from fastrx.sim.scenario._curve import Curve, default_label, hash_link
+from fastrx.sim.scenario._scenario import Scenario
 
 
 def simulate(

@@ -7,52 +7,53 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-import fastrx
 from fastrx._batch import LANES, PART_SAMPLES
 from fastrx._scoring import Score, score
-from fastrx.sim._counts import Counts, Span, coalesce
-from fastrx.sim._ranges import range_of
+from fastrx.environment import isa
+from fastrx.link import Link
+from fastrx.receiver import Receiver
+from fastrx.sim.results import Counts, Subtotal, coalesce, range_of
 
 _MAX_BATCH = 4096
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """Frames [start, stop) of one link, for receivers each paired with its `learn_noise`."""
 
-    receivers: tuple[tuple[fastrx.Receiver, bool], ...]
+    receivers: tuple[tuple[Receiver, bool], ...]
     snr_db: float
     seed: int
     start: int
     stop: int
 
 
-def batch_size(link: fastrx.Link) -> int:
+def batch_size(link: Link) -> int:
     """As many frames as a receiver iterates together, which also bounds a worker's memory."""
     frames = min(_MAX_BATCH, max(1, PART_SAMPLES // (link.size * link.antennas)))
     return frames - frames % LANES or frames
 
 
-def run_job(job: Job) -> list[list[Span]]:
-    """The spans of each receiver. The frames are generated once for all of them."""
+def run_job(job: Job) -> list[list[Subtotal]]:
+    """The subtotals of each receiver. The frames are generated once for all of them."""
     link = job.receivers[0][0].link
     batch = batch_size(link)
-    spans: list[list[Span]] = [[] for _ in job.receivers]
+    subtotals: list[list[Subtotal]] = [[] for _ in job.receivers]
     for start in range(job.start, job.stop, batch):
         frames = link.transmit(job.snr_db, min(batch, job.stop - start), job.seed, start)
-        for found, (receiver, learn_noise) in zip(spans, job.receivers, strict=True):
+        for found, (receiver, learn_noise) in zip(subtotals, job.receivers, strict=True):
             began = time.perf_counter()
             scores = score(receiver, frames, learn_noise)
             found += _count(scores, start, frames.noise_var, time.perf_counter() - began)
-    return [coalesce(found) for found in spans]
+    return [coalesce(found) for found in subtotals]
 
 
-def _count(scores: Score, first: int, noise_var: float, seconds: float) -> list[Span]:
+def _count(scores: Score, first: int, noise_var: float, seconds: float) -> list[Subtotal]:
     """Sum the scores of frames `first`, `first` + 1, ... range by range."""
     total = len(scores.iterations)
     channel_error = _summable(scores.squared_error, noise_var)
     channel_error_squared = _summable(scores.squared_error**2, noise_var**2)
-    spans = []
+    subtotals = []
     start = 0
     while start < total:
         stop = min(total, range_of(first + start)[1] - first)
@@ -70,11 +71,11 @@ def _count(scores: Score, first: int, noise_var: float, seconds: float) -> list[
             bit_errors_by_iteration=bit_errors,
             bit_errors_squared_by_iteration=tuple((errors * errors).sum(axis=0).tolist()),
             seconds=seconds * (stop - start) / total,
-            isa=(fastrx.isa(),),
+            isa=(isa(),),
         )
-        spans.append(Span(first + start, counts))
+        subtotals.append(Subtotal(first + start, counts))
         start = stop
-    return spans
+    return subtotals
 
 
 def _summable(values: NDArray[np.float64], scale: float) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""The CSV format of results: one row for each span of frames of each point."""
+"""The CSV format of results: one row for each subtotal of each point."""
 
 import csv
 import io
@@ -9,17 +9,17 @@ from dataclasses import fields
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from fastrx.sim._counts import Counts, Span
-from fastrx.sim._point import Task
-from fastrx.sim._ranges import range_of
+from fastrx.sim.results._counts import Counts, Subtotal
+from fastrx.sim.results._point import PointId
+from fastrx.sim.results._ranges import range_of
 
 FORMAT = 1
 _FORMULA = ("=", "+", "-", "@", "'")  # a spreadsheet evaluates text that starts like this
 
 
 class Row(NamedTuple):
-    task: Task
-    span: Span
+    id: PointId
+    subtotal: Subtotal
     min_frame_errors: int  # of the run that wrote it: tells a merge where that run would stop
     origin: str = ""  # file and line, for messages
 
@@ -87,13 +87,13 @@ HEADER = ",".join(_COLUMNS) + "\n"
 def format_rows(rows: Iterable[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    for task, span, min_frame_errors, _ in rows:
-        values = vars(task) | vars(span.counts)
+    for id, subtotal, min_frame_errors, _ in rows:
+        values = vars(id) | vars(subtotal.counts)
         values |= {
             "fastrx_format": FORMAT,
-            "first_frame": span.start,
+            "first_frame": subtotal.start,
             "min_frame_errors": min_frame_errors,
-            "seconds": float(f"{span.counts.seconds:.6g}"),
+            "seconds": float(f"{subtotal.counts.seconds:.6g}"),
         }
         writer.writerow(_cell(values[column]) for column in _COLUMNS)
     return text.getvalue()
@@ -158,20 +158,20 @@ def _parse_row(header: list[str], cells: list[str], origin: str) -> Row:
             raise ValueError(
                 f"the format is version {values['fastrx_format']} and this fastrx reads {FORMAT}"
             )
-    task = Task(**{field.name: values[field.name] for field in fields(Task)})
+    id = PointId(**{field.name: values[field.name] for field in fields(PointId)})
     counts = Counts(**{field.name: values[field.name] for field in fields(Counts)})
-    span = Span(values["first_frame"], counts)
-    if not (_is_consistent(span, task.info_length) and values["min_frame_errors"]):
+    subtotal = Subtotal(values["first_frame"], counts)
+    if not (_is_consistent(subtotal, id.info_length) and values["min_frame_errors"]):
         raise ValueError("the counts contradict each other, so the row was edited or damaged")
-    return Row(task, span, values["min_frame_errors"], origin)
+    return Row(id, subtotal, values["min_frame_errors"], origin)
 
 
-def _is_consistent(span: Span, info_length: int) -> bool:
-    counts = span.counts
+def _is_consistent(subtotal: Subtotal, info_length: int) -> bool:
+    counts = subtotal.counts
     frame_errors, bit_errors = counts.frame_errors_by_iteration, counts.bit_errors_by_iteration
     squares = counts.bit_errors_squared_by_iteration
     return (
-        span.start < span.stop <= range_of(span.start)[1]
+        subtotal.start < subtotal.stop <= range_of(subtotal.start)[1]
         and info_length > 0
         and min(counts.channel_error, counts.channel_error_squared, counts.seconds) >= 0
         and len(frame_errors) == len(bit_errors) == len(squares)
@@ -187,14 +187,14 @@ def by_task(rows: Iterable[Row]) -> dict[str, list[Row]]:
     """The rows of each point in frame order. Raises if any frame is there twice."""
     groups: dict[str, list[Row]] = {}
     for row in rows:
-        groups.setdefault(row.task.task, []).append(row)
+        groups.setdefault(row.id.task, []).append(row)
     for group in groups.values():
-        group.sort(key=lambda row: row.span.start)
+        group.sort(key=lambda row: row.subtotal.start)
         for a, b in pairwise(group):
-            if a.span.stop > b.span.start:
-                last = min(a.span.stop, b.span.stop) - 1
+            if a.subtotal.stop > b.subtotal.start:
+                last = min(a.subtotal.stop, b.subtotal.stop) - 1
                 raise ValueError(
-                    f"{a.origin} and {b.origin} overlap: both hold frames {b.span.start} to "
-                    f"{last} of {a.task.label} at {a.task.snr_db:g} dB"
+                    f"{a.origin} and {b.origin} overlap: both hold frames {b.subtotal.start} to "
+                    f"{last} of {a.id.label} at {a.id.snr_db:g} dB"
                 )
     return groups

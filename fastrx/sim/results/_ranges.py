@@ -6,6 +6,7 @@ and interruptions, so a change here needs a new version of the results format.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 MIN_RANGE = 64
 
@@ -28,8 +29,8 @@ class Shard:
     index: int = 0
     count: int = 1
 
-    def next_run(self, frame: int) -> tuple[int, int]:
-        """The first stretch [start, stop) of this shard's frames at or after `frame`."""
+    def next_frames(self, frame: int) -> tuple[int, int]:
+        """This shard's first consecutive frames [start, stop) at or after `frame`."""
         if self.count == 1:
             return frame, 2**64
         while True:
@@ -40,15 +41,6 @@ class Shard:
                 return first, last
             frame = stop
 
-    def quota(self, frame_errors: int) -> int:
-        """The errors this shard must see to be past the end of an unsharded run.
-
-        Its share of that run's errors is binomial. Four standard deviations and three errors
-        above the mean, it stops too soon less than once in 10,000 times.
-        """
-        mean = frame_errors / self.count
-        return min(frame_errors, math.ceil(mean + 4 * math.sqrt(mean) + 3))
-
 
 @dataclass(frozen=True)
 class StoppingRule:
@@ -57,3 +49,19 @@ class StoppingRule:
     min_frame_errors: int
     max_frames: int
     shard: Shard = Shard()
+
+    @cached_property
+    def quota(self) -> int:
+        """The errors that the shard must see to be past the end of an unsharded run.
+
+        Its share of that run's errors is binomial. Four standard deviations and three errors
+        above the mean, it stops too soon less than once in 10,000 times.
+        """
+        mean = self.min_frame_errors / self.shard.count
+        return min(self.min_frame_errors, math.ceil(mean + 4 * math.sqrt(mean) + 3))
+
+    def is_met(self, stop: int, frame_errors: int) -> bool:
+        """Whether to end, once the shard's frames below `stop` have given so many errors."""
+        upcoming = self.shard.next_frames(stop)[0]
+        range_is_done = upcoming >= range_of(stop - 1)[1]
+        return upcoming >= self.max_frames or (range_is_done and frame_errors >= self.quota)

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fastrx
-from fastrx.sim._intervals import burst_interval, clopper_pearson
-from fastrx.sim._ranges import Shard
+from fastrx.sim.results._intervals import clopper_pearson, korn_graubard
+from fastrx.sim.results._ranges import Shard, StoppingRule
 
 
 def interval_of(errors, bits_per_frame):
     errors = np.asarray(errors, dtype=np.int64)
     sums = (np.count_nonzero(errors), errors.sum(), (errors**2).sum())
-    return burst_interval(len(errors), bits_per_frame, *map(int, sums))
+    return korn_graubard(len(errors), bits_per_frame, *map(int, sums))
 
 
 def covers(interval, value):
@@ -62,5 +62,5 @@ def test_the_ber_interval_holds_the_estimate(errors):
 @pytest.mark.parametrize("count", [2, 10, 100, 1000])
 @pytest.mark.parametrize("errors", [1, 10, 200, 10**5])
 def test_a_shard_rarely_stops_before_the_single_run(count, errors):
-    quota = Shard(0, count).quota(errors)
+    quota = StoppingRule(errors, 2**64, Shard(0, count)).quota
     assert quota == errors or stats.binom.sf(quota - 1, errors, 1 / count) < 1e-4

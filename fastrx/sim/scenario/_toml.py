@@ -11,7 +11,7 @@ from typing import Any
 
 from fastrx._checks import choice
 from fastrx._files import read_text
-from fastrx.sim._scenario import MAX_POINTS
+from fastrx.sim.scenario._scenario import MAX_POINTS
 
 Table = dict[str, Any]
 

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import fastrx
 from fastrx._checks import integer
 from fastrx._files import read_array
-from fastrx.sim._toml import Table, checked_table, whole
+from fastrx.channel import ChannelPrior
+from fastrx.code import ConvCode
+from fastrx.constellation import Constellation
+from fastrx.link import Link
+from fastrx.protocol import Code
+from fastrx.sim.scenario._toml import Table, checked_table, whole
 
 _LINK_KEYS = (
     "preset",
@@ -35,9 +39,9 @@ _CHANNEL_KINDS = {
 }
 
 
-def build_link(tables: Table, folder: Path) -> fastrx.Link:
+def build_link(tables: Table, folder: Path) -> Link:
     table = checked_table(tables.get("link", {}), "[link]", _LINK_KEYS)
-    preset = fastrx.Link.preset(table.get("preset", "etu-16qam"))
+    preset = Link.preset(table.get("preset", "etu-16qam"))
     code = _build_code(tables.get("code", {}), preset.code)
     channel = build_channel(tables.get("channel", {}), "[channel]", preset.channel, folder)
     constellation = preset.constellation
@@ -62,10 +66,10 @@ def build_link(tables: Table, folder: Path) -> fastrx.Link:
         options["pilot_symbols"] = _array("pilot_symbols", table["pilot_symbols"], folder)
     if "interleaver" in table:
         options["interleaver"] = _indices("interleaver", table["interleaver"], index_base, folder)
-    return fastrx.Link(code, constellation, channel, **options)
+    return Link(code, constellation, channel, **options)
 
 
-def _build_code(value: object, preset: fastrx.Code) -> fastrx.Code:
+def _build_code(value: object, preset: Code) -> Code:
     table = dict(checked_table(value, "[code]", _CODE_KEYS))
     if "generators" not in table:
         table["generators"] = getattr(preset, "generators", ())
@@ -77,7 +81,7 @@ def _build_code(value: object, preset: fastrx.Code) -> fastrx.Code:
         )
     if "feedback" in table:
         table["feedback"] = _octal("feedback", table["feedback"])
-    return fastrx.ConvCode(**table)
+    return ConvCode(**table)
 
 
 def _octal(name: str, value: object) -> str:
@@ -87,9 +91,9 @@ def _octal(name: str, value: object) -> str:
     return digits
 
 
-def _build_constellation(value: object, folder: Path) -> fastrx.Constellation:
+def _build_constellation(value: object, folder: Path) -> Constellation:
     if not isinstance(value, str) or Path(value).suffix:
-        return fastrx.Constellation(_array("constellation", value, folder))
+        return Constellation(_array("constellation", value, folder))
     name = re.sub(r"[\s_-]", "", value.lower())
     name = {"bpsk": "2psk", "qpsk": "4psk"}.get(name, name)
     match = re.fullmatch(r"(\d{1,6})(?:qam|psk)|(?:qam|psk)(\d{1,6})", name)
@@ -98,13 +102,11 @@ def _build_constellation(value: object, folder: Path) -> fastrx.Constellation:
             'constellation must be a name such as "BPSK", "QPSK", "8-PSK" or "16-QAM", '
             f"a list of points or a file; got {value[:40]!r}"
         )
-    build = fastrx.Constellation.qam if "qam" in name else fastrx.Constellation.psk
+    build = Constellation.qam if "qam" in name else Constellation.psk
     return build(int(match[1] or match[2]))
 
 
-def build_channel(
-    value: object, where: str, base: fastrx.ChannelPrior, folder: Path
-) -> fastrx.ChannelPrior:
+def build_channel(value: object, where: str, base: ChannelPrior, folder: Path) -> ChannelPrior:
     """A table that names a kind of channel takes only the grid from `base`; others amend it."""
     all_keys = {key: None for kind, (_, keys) in _CHANNEL_KINDS.items() for key in (kind, *keys)}
     table = {key: whole(item) for key, item in checked_table(value, where, all_keys).items()}
@@ -132,7 +134,7 @@ def build_channel(
         )
         constructor, inherited = name, {"n": positions}
 
-    build = getattr(fastrx.ChannelPrior, constructor)
+    build = getattr(ChannelPrior, constructor)
     parameters = inspect.signature(build).parameters
     arguments = {key: item for key, item in inherited.items() if key in parameters} | given
     for key in sorted(arguments.keys() - parameters.keys()):
@@ -140,7 +142,7 @@ def build_channel(
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in arguments:
             raise ValueError(f"{where} needs {key} too")
-    channel: fastrx.ChannelPrior = build(**arguments)
+    channel: ChannelPrior = build(**arguments)
     return channel
 
 

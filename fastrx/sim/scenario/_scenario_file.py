@@ -5,12 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import fastrx
 from fastrx._checks import integer
-from fastrx.sim._curve import Curve, hash_link, option_defaults
-from fastrx.sim._link_tables import build_channel, build_link
-from fastrx.sim._scenario import Scenario
-from fastrx.sim._toml import (
+from fastrx.detector import RECEIVERS
+from fastrx.link import Link
+from fastrx.receiver import Receiver
+from fastrx.sim.scenario._curve import Curve, hash_link, option_defaults
+from fastrx.sim.scenario._link_tables import build_channel, build_link
+from fastrx.sim.scenario._scenario import Scenario
+from fastrx.sim.scenario._toml import (
     Table,
     check_variants,
     checked_table,
@@ -78,7 +80,7 @@ def _matches(wanted: Table, entries: list[Table]) -> list[Table]:
 
 
 def _receiver_entries(document: Table) -> list[Table]:
-    value = document.get("receivers", list(fastrx.RECEIVERS))
+    value = document.get("receivers", list(RECEIVERS))
     if isinstance(value, str):
         value = [name.strip() for name in value.split(",")]
     keys = ("name", "label", "channel", *_shared_options())
@@ -139,11 +141,11 @@ def _own_words(entry: Table) -> list[str]:
     return [] if "label" in entry else list(describe("", options))
 
 
-def _build_receiver(link: fastrx.Link, table: Table, folder: Path) -> fastrx.Receiver:
+def _build_receiver(link: Link, table: Table, folder: Path) -> Receiver:
     if "name" not in table:
-        raise ValueError(f"a receiver needs a name, one of {', '.join(fastrx.RECEIVERS)}")
+        raise ValueError(f"a receiver needs a name, one of {', '.join(RECEIVERS)}")
     options = {key: value for key, value in table.items() if key not in ("label", "learn_noise")}
     if "channel" in options:
         where = "a receiver's channel"
         options["channel"] = build_channel(options["channel"], where, link.channel, folder)
-    return fastrx.Receiver(link, **options)
+    return Receiver(link, **options)

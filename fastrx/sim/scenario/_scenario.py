@@ -6,15 +6,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import fastrx
 from fastrx._checks import integer, real
-from fastrx.sim._coordinator import Coordinator, Progress, sigterm_exits
-from fastrx.sim._curve import Curve
-from fastrx.sim._point import Point, Task
-from fastrx.sim._ranges import Shard, StoppingRule
-from fastrx.sim._results_file import ResultsFile
-from fastrx.sim._schedule import Entry
-from fastrx.sim._tally import Tally
+from fastrx._files import sigterm_exits
+from fastrx.environment import available_cores
+from fastrx.receiver import Receiver
+from fastrx.sim.engine import Coordinator, Progress, RunningPoint
+from fastrx.sim.results import Point, PointId, ResultsFile, Shard, StoppingRule
+from fastrx.sim.scenario._curve import Curve
 
 MAX_POINTS = 10_000
 
@@ -54,7 +52,7 @@ class Scenario:
                 )
             labels[curve.hash] = curve.label
 
-    def receivers(self) -> list[fastrx.Receiver]:
+    def receivers(self) -> list[Receiver]:
         """Every receiver of every swept variant. Each knows its `.link`."""
         return [curve.receiver for curve in self._curves]
 
@@ -74,24 +72,24 @@ class Scenario:
             )
         if workers is None:
             # No public attribute gives the size of a pool; the standard ones and MPI's have this.
-            workers = getattr(executor, "_max_workers", None) or fastrx.available_cores()
+            workers = getattr(executor, "_max_workers", None) or available_cores()
         workers = integer("workers", workers, 1, 4096 if executor is None else 100_000)
         rule = StoppingRule(int(self.min_frame_errors), int(self.max_frames), self._shard(shard))
 
         with ExitStack() as stack:
             stack.enter_context(sigterm_exits())
             file = None if out is None else stack.enter_context(ResultsFile(out))
-            lines = [
-                [_entry(curve, task, rule, file) for task in self._tasks(curve)]
+            curves = [
+                [_start(curve, id, rule, file) for id in self._point_ids(curve)]
                 for curve in self._curves
             ]
             if executor is None:
                 executor = stack.enter_context(ThreadPoolExecutor(workers, "fastrx"))
-            return Coordinator(lines, executor, workers, file, progress).run(self.target_ber)
+            return Coordinator(curves, executor, workers, file, progress).run(self.target_ber)
 
-    def _tasks(self, curve: Curve) -> list[Task]:
-        tasks = (curve.task(float(level), self.per_bit) for level in self.levels_db)
-        return list(dict.fromkeys(tasks))
+    def _point_ids(self, curve: Curve) -> list[PointId]:
+        ids = (curve.point_id(float(level), self.per_bit) for level in self.levels_db)
+        return list(dict.fromkeys(ids))
 
     def _shard(self, shard: tuple[int, int] | None) -> Shard:
         if shard is None:
@@ -108,6 +106,6 @@ class Scenario:
         return Shard(integer("the shard index", shard[0], 0, count) % count, count)
 
 
-def _entry(curve: Curve, task: Task, rule: StoppingRule, file: ResultsFile | None) -> Entry:
-    saved = file.spans(task, rule.shard) if file else []
-    return Entry(curve, task, Tally(rule, saved))
+def _start(curve: Curve, id: PointId, rule: StoppingRule, file: ResultsFile | None) -> RunningPoint:
+    saved = file.subtotals(id, rule.shard) if file else []
+    return RunningPoint(id, curve.receiver, curve.learn_noise, curve.link_hash, rule, saved)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from fastrx._checks import choice, real
-from fastrx.sim._point import Point
+from fastrx.sim.results._point import Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

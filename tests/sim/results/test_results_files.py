@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastrx
-from fastrx.sim._results_file import ResultsFile
+from fastrx.sim.results._file import ResultsFile
 
 RUN = {
     "receivers": {'=π, "only"': "pilot-only", "bp-mf": "bp-mf"},

@@ -1,0 +1,6 @@
+"""Computes points on any executor, with counts that do not depend on it."""
+
+from fastrx.sim.engine._coordinator import Coordinator, Progress
+from fastrx.sim.engine._running_point import RunningPoint
+
+__all__ = ["Coordinator", "Progress", "RunningPoint"]

@@ -1,0 +1,27 @@
+"""What a run counts, the rates that follow, and their files and plots."""
+
+from fastrx.sim.results._counts import Counts, Subtotal, add, coalesce
+from fastrx.sim.results._file import ResultsFile
+from fastrx.sim.results._merge import load_results, merge_results
+from fastrx.sim.results._plot import plot
+from fastrx.sim.results._point import Point, PointId
+from fastrx.sim.results._ranges import MIN_RANGE, Shard, StoppingRule, range_of
+from fastrx.sim.results._rows import Row
+
+__all__ = [
+    "MIN_RANGE",
+    "Counts",
+    "Point",
+    "PointId",
+    "ResultsFile",
+    "Row",
+    "Shard",
+    "StoppingRule",
+    "Subtotal",
+    "add",
+    "coalesce",
+    "load_results",
+    "merge_results",
+    "plot",
+    "range_of",
+]
