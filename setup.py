@@ -1,10 +1,13 @@
 """Builds csrc/ into a static library, links the extension against it, and installs both.
 
-FASTRX_WERROR=1 turns the warnings of our own C into errors. FASTRX_DEBUG=1 optimises less, keeps
+Objects are kept under build/objects, and only those whose sources or headers have changed are
+compiled again. FASTRX_WERROR=1 turns warnings into errors. FASTRX_DEBUG=1 optimises less, keeps
 debugging information and turns on Cython's bounds checks.
 """
 
+import hashlib
 import os
+import re
 import shutil
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
@@ -15,69 +18,82 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 DEBUG = os.environ.get("FASTRX_DEBUG") == "1"
-WERROR = os.environ.get("FASTRX_WERROR") == "1"
+WERROR = ["-Werror"] if os.environ.get("FASTRX_WERROR") == "1" else []
 SOURCES = Path("csrc")
-
-# Without contraction the compiler cannot round two copies of one formula differently. Never add
-# -ffast-math: linking with it changes the floating-point mode of the whole process.
-FLAGS = [
-    "-std=c11",
-    "-ffp-contract=off",
-    "-fno-math-errno",
-    "-fno-wrapv",
-    "-fvisibility=hidden",
-    "-Wall",
-    "-Wextra",
-    *(["-O1", "-g"] if DEBUG else ["-O3", "-g0"]),
-    *(["-Werror"] if WERROR else []),
-]
-X86_FLAGS = {
-    "avx2": ["-mavx2", "-mfma"],
-    "avx512": ["-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl", "-mfma"],
+SETTINGS = {
+    name: words.split()
+    for name, words in re.findall(r"^(\w+) = (.*)", (SOURCES / "flags.mk").read_text(), re.M)
 }
+MODE = "debug" if DEBUG else "release"
 
 
 def instruction_sets() -> dict[str, list[str]]:
     """The flags for each copy of the kernels."""
     target = sysconfig.get_platform()
+    x86 = {isa: SETTINGS[f"FLAGS_{isa}"] for isa in SETTINGS["X86_ISAS"]}
     if target.endswith("universal2"):
         # One command compiles both architectures, and only one of them takes these flags.
-        return {"baseline": []} | {
-            isa: [word for flag in flags for word in ("-Xarch_x86_64", flag)]
-            for isa, flags in X86_FLAGS.items()
-        }
-    return {"baseline": []} | (X86_FLAGS if target.endswith(("x86_64", "amd64")) else {})
+        x86 = {isa: [word for flag in x86[isa] for word in ("-Xarch_x86_64", flag)] for isa in x86}
+    elif not target.endswith(("x86_64", "amd64")):
+        x86 = {}
+    return {"baseline": [], **x86}
+
+
+def library_units() -> list[tuple[Path, str, list[str]]]:
+    """Each source with the name and flags of a copy of it. The largest, and slowest, come first."""
+    common = SETTINGS["FLAGS"] + SETTINGS[f"FLAGS_{MODE}"]
+    units = []
+    for source in sorted(SOURCES.rglob("*.c"), key=lambda path: (-path.stat().st_size, path)):
+        if source.parent.name in SETTINGS["KERNEL_FOLDERS"]:
+            for isa, flags in instruction_sets().items():
+                units.append((source, isa, [*common, f"-DFASTRX_ISA={isa}", *flags]))
+        else:
+            units.append((source, "common", common))
+    return units
+
+
+def is_current(target: Path, rule: Path) -> bool:
+    """Whether `target` is newer than all that the compiler listed in its make rule."""
+    try:
+        words = re.findall(r"(?:\\ |[^\s\\])+", rule.read_text().partition(": ")[2])
+        changed = max(Path(word.replace("\\ ", " ")).stat().st_mtime for word in words)
+        return changed < target.stat().st_mtime
+    except (OSError, ValueError):
+        return False
 
 
 class BuildWithLibrary(build_ext):
     def build_extension(self, extension: Extension) -> None:
-        jobs = [(source, "common", []) for source in sorted(SOURCES.glob("*.c"))]
-        jobs += [
-            (source, isa, [f"-DFASTRX_ISA={isa}", *flags])
-            for source in sorted(SOURCES.glob("kernels/*.c"))
-            for isa, flags in instruction_sets().items()
-        ]
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            objects = list(pool.map(lambda job: self.compile_one(*job), jobs))
+        # The glue only passes pointers on, and optimising it would take longer than any kernel.
+        includes = [f"-I{folder}" for folder in self.compiler.include_dirs]
+        glue = Path(extension.sources[0]), "glue", ["-O1", "-g" if DEBUG else "-g0", *includes]
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            glue_object, *objects = pool.map(self.compile_unit, [glue, *library_units()])
 
-        package = Path(self.get_ext_fullpath(extension.name)).parent.parent
+        module = Path(self.get_ext_fullpath(extension.name))
+        package = module.parent.parent
         library = package / "lib" / "libfastrx.a"
         library.unlink(missing_ok=True)
         self.compiler.create_static_lib(objects, "fastrx", output_dir=str(library.parent))
         (package / "include").mkdir(exist_ok=True)
         shutil.copy(SOURCES / "fastrx.h", package / "include")
+        module.unlink(missing_ok=True)
+        self.compiler.link_shared_object([glue_object, str(library)], str(module), libraries=["m"])
 
-        extension.extra_objects = [str(library)]
-        extension.depends.append(str(library))
-        super().build_extension(extension)
-
-    def compile_one(self, source: Path, variant: str, flags: list[str]) -> str:
-        folder = Path(self.build_temp, variant)
-        (compiled,) = self.compiler.compile(
-            [str(source)], str(folder), include_dirs=[str(SOURCES)], extra_postargs=FLAGS + flags
-        )
+    def compile_unit(self, unit: tuple[Path, str, list[str]]) -> str:
+        source, variant, flags = unit
+        command = [*self.compiler.compiler_so, f"-I{SOURCES}", *flags, *WERROR]
+        # pip's temporary folders differ from run to run, and hold no header that we read.
+        settings = [word for word in command if not word.startswith("-I")]
+        key = hashlib.sha256(repr((settings, sysconfig.get_config_var("SOABI"))).encode())
         # Members of one archive need distinct names.
-        return str(Path(compiled).replace(folder / f"{variant}_{source.stem}.o"))
+        name = "_".join([variant, *source.with_suffix(".o").parts[1:]])
+        target = Path("build", "objects", key.hexdigest()[:12], name)
+        rule = target.with_suffix(".d")
+        if self.force or not is_current(target, rule):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            self.spawn([*command, "-MMD", "-MF", str(rule), "-c", str(source), "-o", str(target)])
+        return str(target)
 
     def copy_extensions_to_source(self) -> None:
         super().copy_extensions_to_source()
@@ -86,20 +102,11 @@ class BuildWithLibrary(build_ext):
             shutil.copytree(built, Path("fastrx", folder), dirs_exist_ok=True)
 
 
-native = Extension(
-    "fastrx._kernels._native",
-    ["fastrx/_kernels/_native.pyx"],
-    include_dirs=[str(SOURCES)],
-    libraries=["m"],
-    extra_compile_args=([] if DEBUG else ["-g0"]) + (["-Werror"] if WERROR else []),
-)
-
 setup(
     cmdclass={"build_ext": BuildWithLibrary},
     ext_modules=cythonize(
-        [native],
-        build_dir="build/cython",
-        force=True,
+        [Extension("fastrx._kernels._native", ["fastrx/_kernels/_native.pyx"])],
+        build_dir=f"build/cython-{MODE}",
         compiler_directives={"language_level": 3, "boundscheck": DEBUG, "wraparound": False},
     ),
 )

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 
 from fastrx._version import __version__
 from fastrx.channel import ChannelEstimate, ChannelPrior
-from fastrx.code import ConvCode, Decoded
+from fastrx.code import Code, ConvCode, Decoded, SoftOutput
 from fastrx.constellation import Constellation
 from fastrx.detector import RECEIVERS, Detection, Detector
 from fastrx.environment import available_cores, get_include, get_library, isa
 from fastrx.link import Frames, Link
-from fastrx.protocol import Code, SoftOutput
 from fastrx.receiver import Receiver, Reception
 
 __all__ = [

@@ -1,6 +1,8 @@
 """The base of the objects that can be shared between threads because they never change."""
 
-from typing import Any, NoReturn
+from typing import Any, Generic, NoReturn, TypeVar
+
+Kernel = TypeVar("Kernel")
 
 
 class Immutable:
@@ -12,3 +14,14 @@ class Immutable:
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable: {name} cannot be deleted")
+
+
+class Compiled(Immutable, Generic[Kernel]):
+    """An object with a counterpart in C, which users never see."""
+
+    _kernel: Kernel
+
+
+def kernel_of(owner: Compiled[Kernel]) -> Kernel:
+    """The one way in which a family gets at the C handle of another."""
+    return owner._kernel  # noqa: SLF001

@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrx import _schedule
-from fastrx.link import Frames
-from fastrx.receiver import Receiver
+from fastrx._batch import LANES, PART_SAMPLES
+from fastrx.detector import admit
+from fastrx.link import Frames, Link
+from fastrx.receiver import Receiver, plan_of, rounds
+
+_MAX_BATCH = 4096
 
 
 class Score(NamedTuple):
@@ -18,11 +21,17 @@ class Score(NamedTuple):
     """Each frame's mean of |channel - h|²."""
 
 
+def batch_size(link: Link) -> int:
+    """The frames to draw and score at a time: whole vectors, in a bounded amount of memory."""
+    frames = min(_MAX_BATCH, PART_SAMPLES // (link.size * link.antennas))
+    return max(LANES, frames - frames % LANES)
+
+
 def score(receiver: Receiver, frames: Frames, learn_noise: bool = False) -> Score:
-    batch = receiver.detector._admit(frames.y, None if learn_noise else frames.noise_var, frames.h)
+    batch = admit(receiver.detector, frames.y, None if learn_noise else frames.noise_var, frames.h)
     bit_errors = np.empty((len(batch.y), receiver.iterations), np.int32)
     for rows in batch.split():
-        for iteration, active, decoded, _ in _schedule.rounds(receiver, batch.part(rows)):
+        for iteration, active, decoded, _ in rounds(plan_of(receiver), batch.part(rows)):
             which = active + rows.start
             wrong = decoded.bits ^ frames.bits[which]
             bit_errors[which, iteration - 1 :] = wrong.sum(axis=1, dtype=np.int32, keepdims=True)

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastrx import _arrays, _checks
 from fastrx._arrays import Floats, Samples, Scalar, Shape
-from fastrx._immutable import Immutable
+from fastrx._immutable import Compiled
 from fastrx._kernels import _native
 
 _QAM_ORDERS = (4, 16, 64, 256, 1024)
 
 
-class Constellation(Immutable):
+class Constellation(Compiled[_native.Constellation]):
     """`points[label]`, where the first bit sent is the label's most significant.
 
     The points are taken as they are, and their number is a power of two.
@@ -26,7 +26,6 @@ class Constellation(Immutable):
 
     points: Samples
     bits_per_symbol: int
-    _kernel: _native.Constellation
 
     def __init__(self, points: ArrayLike) -> None:
         points = _arrays.as_samples("points", points)

@@ -24,8 +24,8 @@ class Workload(NamedTuple):
 def floor() -> Workload:
     """The least time in which this core could decode one frame of the paper's link."""
     rounds = 100_000
-    units = _native.multiply_add_burst(rounds) / _FLOOR_MULTIPLY_ADDS
-    return Workload("floor", lambda: _native.multiply_add_burst(rounds), units)
+    units = _native.multiply_adds(rounds) / _FLOOR_MULTIPLY_ADDS
+    return Workload("floor", lambda: _native.multiply_adds(rounds), units)
 
 
 def measure(workloads: Sequence[Workload], rounds: int) -> dict[str, float]:

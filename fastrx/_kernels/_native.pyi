@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,14 +20,12 @@ MAX_ANTENNAS: int
 
 ALGORITHMS: dict[str, int]
 TERMINATIONS: dict[str, int]
-RULES: dict[str, int]
-LIKELIHOODS: dict[str, int]
 
 class BadSample(ValueError): ...
 
 def isa() -> str: ...
 def limit_isa(name: str) -> str: ...
-def multiply_add_burst(rounds: int) -> float: ...
+def multiply_adds(rounds: int) -> float: ...
 
 class Code:
     def __init__(
@@ -65,9 +63,6 @@ class Channel:
     def update(
         self, observed: _Samples, variance: _Floats
     ) -> tuple[_Samples, _Floats, _Samples, _Floats]: ...
-    def propagate(
-        self, seed: int, first: int, antennas: int, noise_var: float, x: _Samples
-    ) -> tuple[_Samples, _Samples]: ...
 
 class Link:
     def __init__(
@@ -80,6 +75,11 @@ class Link:
         interleaver: _Words,
     ) -> None: ...
     def modulate(self, coded: _Bits) -> _Samples: ...
+    def propagate(
+        self, channel: Channel, seed: int, first: int, noise_var: float, x: _Samples
+    ) -> tuple[_Samples, _Samples]: ...
+
+def receivers() -> list[dict[str, Any]]: ...
 
 class Detector:
     def __init__(

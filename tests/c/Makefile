@@ -4,19 +4,19 @@
 #
 # LIBRARY tests one that is already built.
 
+include csrc/flags.mk
+
 BUILD ?= build/c-tests
-CFLAGS ?= -O2
-FLAGS = -std=c11 -ffp-contract=off -fno-math-errno -Icsrc -Wall -Wextra -Werror $(CFLAGS)
+CFLAGS ?= $(FLAGS_release)
+COMPILE = $(CC) $(FLAGS) -Werror -Icsrc $(CFLAGS) -MMD -MP -c $< -o $@
 
-ISAS = baseline $(if $(filter x86_64-%,$(shell $(CC) -dumpmachine)),avx2 avx512)
-FLAGS_avx2 = -mavx2 -mfma
-FLAGS_avx512 = -mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma
+ISAS = baseline $(if $(filter x86_64-%,$(shell $(CC) -dumpmachine)),$(X86_ISAS))
 
-HEADERS = $(wildcard csrc/*.h csrc/kernels/*.h tests/c/*.h)
-KERNELS = $(wildcard csrc/kernels/*.c)
+SOURCES := $(sort $(shell find csrc -name '*.c'))
+KERNELS := $(foreach c,$(SOURCES),$(if $(filter $(KERNEL_FOLDERS),$(subst /, ,$(c))),$(c)))
 TESTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/c/*.c))
-LIBRARY = $(patsubst %.c,$(BUILD)/%.o,$(wildcard csrc/*.c)) \
-          $(foreach isa,$(ISAS),$(KERNELS:csrc/kernels/%.c=$(BUILD)/$(isa)/%.o))
+LIBRARY = $(patsubst %.c,$(BUILD)/%.o,$(filter-out $(KERNELS),$(SOURCES))) \
+          $(foreach isa,$(ISAS),$(KERNELS:%.c=$(BUILD)/$(isa)/%.o))
 
 .PHONY: test
 test: $(BUILD)/test
@@ -25,13 +25,15 @@ test: $(BUILD)/test
 $(BUILD)/test: $(TESTS) $(LIBRARY)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -lm -o $@
 
-$(BUILD)/%.o: %.c $(HEADERS)
+$(BUILD)/%.o: %.c csrc/flags.mk
 	mkdir -p $(@D)
-	$(CC) $(FLAGS) -c $< -o $@
+	$(COMPILE)
 
 define KERNEL_RULE
-$(BUILD)/$(1)/%.o: csrc/kernels/%.c $(HEADERS)
+$(BUILD)/$(1)/%.o: %.c csrc/flags.mk
 	mkdir -p $$(@D)
-	$(CC) $(FLAGS) -DFASTRX_ISA=$(1) $(FLAGS_$(1)) -c $$< -o $$@
+	$$(COMPILE) -DFASTRX_ISA=$(1) $(FLAGS_$(1))
 endef
 $(foreach isa,$(ISAS),$(eval $(call KERNEL_RULE,$(isa))))
+
+-include $(patsubst %.o,%.d,$(filter %.o,$(TESTS) $(LIBRARY)))

@@ -1,0 +1,30 @@
+/* Constellations: their structure, and the table of their kernels. */
+#ifndef FASTRX_CONSTELLATION_H
+#define FASTRX_CONSTELLATION_H
+
+#include "base/base.h"
+
+enum { MAX_SYMBOL_BITS = 12, MAX_LEVELS = 64 };
+
+struct fastrx_constellation {
+    int bits, size;
+    fastrx_complex *points;
+    float largest_amplitude;
+
+    /* Points of one energy form a ring. The BP likelihood needs a logarithm per ring only. */
+    int rings;
+    float *ring_energy;
+    uint16_t *ring;
+
+    /* Set if the first, third, ... bits alone choose the real part and the others the imaginary. */
+    bool separable;
+    float levels[2][MAX_LEVELS];
+};
+
+typedef fastrx_status demap_kernel(const fastrx_constellation *, fastrx_algorithm,
+                                   const fastrx_symbols *, const float *prior, float *extrinsic);
+
+#define CONSTELLATION_KERNELS(X) X(demap)
+KERNEL_TABLE(constellation, CONSTELLATION_KERNELS)
+
+#endif

@@ -1,0 +1,122 @@
+/* One symbol per lane: its likelihoods, its bits' LLRs and its belief.
+ *
+ * Strategy. Everything is measured in noise deviations, so N0 = 1 and the user's unit is gone.
+ * Metrics stay in the log domain and never saturate. For square QAM under a likelihood that splits,
+ * each axis is demapped by itself, in O(√M).
+ *
+ * Error budget. A metric is rounded to 1e-7 of the largest one, and each level of the tree of
+ * log-additions, one per bit, adds at most 2e-6. */
+#ifndef FASTRX_SYMBOL_H
+#define FASTRX_SYMBOL_H
+
+#include "constellation/constellation.h"
+#include "simd/complex_vectors.h"
+#include "simd/semiring.h"
+#include "simd/simd.h"
+
+/* A received sample, and what is known of the gain that it went through. */
+typedef struct {
+    vc y, mean;
+    vf var;
+} observation;
+
+typedef struct {
+    const fastrx_constellation *constellation;
+    vf *metric, *scratch;    /* [size] */
+    vf *precision, *penalty; /* [rings]: 1 / v and ln v of the BP likelihood */
+} symbol_work;
+
+INLINE void lay_out_symbol_work(symbol_work *w, const fastrx_constellation *c, arena *memory) {
+    w->constellation = c;
+    w->metric = TAKE(memory, vf, c->size);
+    w->scratch = TAKE(memory, vf, c->size);
+    w->precision = TAKE(memory, vf, c->rings);
+    w->penalty = TAKE(memory, vf, c->rings);
+}
+
+/* ---- Likelihoods. Each adds ln ℓ to `before`, or starts afresh if that is NULL. ---- */
+
+INLINE void weigh_rings(const symbol_work *w, vf var) {
+    for (int ring = 0; ring < w->constellation->rings; ring++) {
+        const vf v = madd(var, splat(w->constellation->ring_energy[ring]), splat(1));
+        w->precision[ring] = 1 / v;
+        w->penalty[ring] = log_ratio(v, splat(1));
+    }
+}
+
+/* -|y - mean s|² / v - ln v, with v = 1 + var |s|² */
+INLINE void bp_likelihood(const symbol_work *w, observation seen, const vf *before, vf *metric) {
+    const fastrx_constellation *c = w->constellation;
+    weigh_rings(w, seen.var);
+    for (int s = 0; s < c->size; s++) {
+        const vf distance = c_norm(c_msub(seen.mean, c_splat(c->points[s]), seen.y));
+        const vf rest = (before ? before[s] : splat(0)) - w->penalty[c->ring[s]];
+        metric[s] = msub(distance, w->precision[c->ring[s]], rest);
+    }
+}
+
+/* -|y - mean s|² - var |s|² */
+INLINE void mf_likelihood(const symbol_work *w, observation seen, const vf *before, vf *metric) {
+    const fastrx_constellation *c = w->constellation;
+    for (int s = 0; s < c->size; s++) {
+        const vf distance = c_norm(c_msub(seen.mean, c_splat(c->points[s]), seen.y));
+        const vf rest = (before ? before[s] : splat(0)) - distance;
+        metric[s] = msub(seen.var, splat(c->ring_energy[c->ring[s]]), rest);
+    }
+}
+
+/* Up to a constant the MF likelihood is 2 Re(matched conj(s)) - power |s|². Antennas add up. */
+typedef struct {
+    vc matched;
+    vf power;
+} matched_filter;
+
+INLINE matched_filter match(observation seen) {
+    return (matched_filter){c_mul_conj(seen.y, seen.mean), c_norm(seen.mean) + seen.var};
+}
+
+INLINE void axis_likelihood(const float *levels, int bits, vf matched, vf power, vf *metric) {
+    const vf twice = matched + matched;
+    for (int i = 0; i < 1 << bits; i++)
+        metric[i] = levels[i] * msub(power, splat(levels[i]), twice);
+}
+
+/* ---- From likelihoods and the bits' priors to extrinsics and beliefs ---- */
+
+/* The bits of a label, or of one axis of it: `bits` LLRs, `step` apart, most significant first. */
+INLINE void weigh_bits(int bits, const vf *llr, int step, bit_weights *weight) {
+    int b = 0;
+    do
+        weight[b] = weights_of(LOG_SUM, limit_llr(llr[(bits - 1 - b) * step]));
+    while (++b < bits);
+}
+
+/* ln β of every label. */
+INLINE void label_priors(int bits, const vf *llr, int step, vf *metric) {
+    bit_weights weight[MAX_SYMBOL_BITS];
+    weigh_bits(bits, llr, step, weight);
+    label_products(LOG_SUM, bits, weight, metric);
+}
+
+/* Turns metrics into weights in place, and returns one over their sum. */
+INLINE vf exponentiate(vf *metric, int count) {
+    vf peak = metric[0], sum = splat(0);
+    for (int i = 1; i < count; i++)
+        peak = vmax(peak, metric[i]);
+    for (int i = 0; i < count; i++) {
+        metric[i] = exp_minus(peak - metric[i]);
+        sum += metric[i];
+    }
+    return 1 / sum;
+}
+
+#define demap_labels VARIANT(demap_labels)
+#define demap_axes VARIANT(demap_axes)
+
+/* Both replace one symbol's priors in `llr` by its extrinsics: from w->metric, or from the filter
+ * of a separable constellation. */
+void demap_labels(const symbol_work *w, fastrx_algorithm algorithm, vf *llr);
+void demap_axes(const symbol_work *w, fastrx_algorithm algorithm, const matched_filter *filter,
+                vf *llr);
+
+#endif

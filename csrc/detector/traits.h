@@ -1,0 +1,24 @@
+/* A receiver is a row of this table. Nothing else, in C or Python, tests its name or its rule. */
+#ifndef FASTRX_TRAITS_H
+#define FASTRX_TRAITS_H
+
+#include "base/base.h"
+
+typedef struct {
+    const char *name;
+    fastrx_rule rule;
+    fastrx_likelihood likelihood;
+    bool any_likelihood;    /* callers of fastrx.h may choose another */
+    bool needs_channel;     /* it is told the true gains, and estimates nothing */
+    bool reads_likelihood;  /* its messages depend on the last step's likelihoods */
+    bool damped;            /* its messages are mixed with those of the last step */
+    bool sequential;        /* the channel is updated after every message */
+    bool divides_by_points; /* so no point may lie at the origin */
+    /* Its estimate is too rough to tell noise from its own error, so this one learns N0 for it. */
+    const char *noise_learner;
+} receiver_traits;
+
+/* Ends with a row without a name. */
+extern const receiver_traits fastrx_receivers[];
+
+#endif

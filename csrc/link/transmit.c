@@ -1,0 +1,29 @@
+/* The entry points of frame generation. */
+#include "link/transmit.h"
+
+void fastrx_draw_bits(const fastrx_draw *draw, size_t length, uint8_t *bits) {
+    transmit_kernels()->draw_bits(draw, length, bits);
+}
+
+fastrx_status fastrx_modulate(const fastrx_link *link, size_t frames, const uint8_t *coded,
+                              fastrx_complex *x) {
+    fastrx_status status;
+    IN_KERNEL_MODE(status = transmit_kernels()->modulate(link, frames, coded, x));
+    return status;
+}
+
+fastrx_status fastrx_propagate(const fastrx_channel *channel, const fastrx_draw *draw,
+                               size_t antennas, double noise_var, const fastrx_complex *x,
+                               fastrx_complex *h, fastrx_complex *y) {
+    fastrx_status status;
+    IN_KERNEL_MODE(status =
+                       transmit_kernels()->propagate(channel, draw, antennas, noise_var, x, h, y));
+    return status;
+}
+
+void fastrx_philox(uint32_t counter[4], uint64_t key) { transmit_kernels()->philox(counter, key); }
+
+void fastrx_gaussian(size_t count, const uint32_t *first, const uint32_t *second,
+                     fastrx_complex *z) {
+    IN_KERNEL_MODE(transmit_kernels()->gaussian(count, first, second, z));
+}

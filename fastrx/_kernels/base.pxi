@@ -1,0 +1,62 @@
+"""What every family needs: arrays as pointers, statuses as exceptions, the instruction set."""
+
+import numpy as np
+
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer,
+)
+
+cimport fastrx.capi as capi
+
+
+cdef extern from "base/dispatch.h" nogil:
+    capi.fastrx_status fastrx_limit_isa(const char *name)
+    double fastrx_multiply_adds(size_t rounds)
+
+
+ALGORITHMS = {"log-map": capi.FASTRX_LOG_MAP, "max-log": capi.FASTRX_MAX_LOG}
+
+
+class BadSample(ValueError):
+    """A kernel met NaN or a value out of range. The caller knows the arrays, and finds where."""
+
+
+cdef int check(capi.fastrx_status status) except -1:
+    if status == capi.FASTRX_OK:
+        return 0
+    errors = {capi.FASTRX_BAD_SAMPLE: BadSample, capi.FASTRX_NO_MEMORY: MemoryError}
+    raise errors.get(status, ValueError)(capi.fastrx_status_text(status).decode())
+
+
+# Typed memoryviews would double the build time of this module, and cost a microsecond a call.
+cdef void *address(object array, int flags) except? NULL:
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, flags | PyBUF_C_CONTIGUOUS)
+    cdef void *start = view.buf
+    PyBuffer_Release(&view)
+    return start
+
+
+cdef const void *data(object array) except? NULL:
+    """Where to read a contiguous array, which the caller keeps alive; NULL for None."""
+    return address(array, 0)
+
+
+cdef void *room(object array) except? NULL:
+    """The same for an array to write."""
+    return address(array, PyBUF_WRITABLE)
+
+
+def isa():
+    return capi.fastrx_isa().decode()
+
+
+def limit_isa(str name):
+    check(fastrx_limit_isa(name.encode()))
+    return isa()
+
+
+def multiply_adds(size_t rounds):
+    return fastrx_multiply_adds(rounds)

@@ -1,0 +1,46 @@
+"""Channel priors."""
+
+cimport fastrx.capi as capi
+
+MAX_POSITIONS = capi.FASTRX_MAX_POSITIONS
+MAX_RANK = capi.FASTRX_MAX_RANK
+MAX_FACTOR_ENTRIES = capi.FASTRX_MAX_FACTOR_ENTRIES
+
+
+cdef class Channel:
+    cdef capi.fastrx_channel *handle
+
+    def __cinit__(self, factor, time_factor, mean, variance):
+        cdef capi.fastrx_channel_spec spec = capi.fastrx_channel_spec(
+            subcarriers=factor.shape[0],
+            rank=factor.shape[1],
+            factor=<const double *>data(factor),
+            symbols=time_factor.shape[0],
+            time_rank=time_factor.shape[1],
+            time_factor=<const double *>data(time_factor),
+            mean=<const double *>data(mean),
+            variance=<const double *>data(variance),
+        )
+        check(capi.fastrx_channel_create(&spec, &self.handle))
+
+    def __dealloc__(self):
+        capi.fastrx_channel_destroy(self.handle)
+
+    def update(self, observed, variance):
+        cdef size_t frames = len(observed), variance_step = len(variance) > 1
+        moments = [np.empty(observed.shape, dtype) for dtype in (np.complex64, np.float32) * 2]
+        cdef capi.fastrx_channel_estimate estimate = capi.fastrx_channel_estimate(
+            mean=<capi.fastrx_complex *>room(moments[0]),
+            var=<float *>room(moments[1]),
+            extrinsic_mean=<capi.fastrx_complex *>room(moments[2]),
+            extrinsic_var=<float *>room(moments[3]),
+        )
+        cdef capi.fastrx_status status
+        cdef const capi.fastrx_complex *from_observed = <const capi.fastrx_complex *>data(observed)
+        cdef const float *from_variance = <const float *>data(variance)
+        with nogil:
+            status = capi.fastrx_channel_update(
+                self.handle, frames, from_observed, from_variance, variance_step, &estimate,
+            )
+        check(status)
+        return tuple(moments)

@@ -1,0 +1,96 @@
+"""Detectors, and the table of receivers."""
+
+cimport fastrx.capi as capi
+
+
+cdef extern from "detector/traits.h" nogil:
+    ctypedef struct receiver_traits:
+        const char *name
+        capi.fastrx_rule rule
+        capi.fastrx_likelihood likelihood
+        bint needs_channel
+        bint damped
+        bint divides_by_points
+        const char *noise_learner
+
+    const receiver_traits *fastrx_receivers
+
+
+def receivers():
+    cdef const receiver_traits *row = fastrx_receivers
+    rows = []
+    while row.name:
+        rows.append({
+            "name": row.name.decode(),
+            "rule": <int>row.rule,
+            "likelihood": <int>row.likelihood,
+            "needs_channel": row.needs_channel,
+            "damped": row.damped,
+            "divides_by_points": row.divides_by_points,
+            "noise_learner": row.noise_learner.decode() if row.noise_learner else None,
+        })
+        row += 1
+    return rows
+
+
+cdef class Detector:
+    cdef capi.fastrx_detector *handle
+    cdef Link link
+    cdef Channel channel
+
+    def __cinit__(
+        self, Link link not None, Channel channel not None, capi.fastrx_rule rule,
+        capi.fastrx_likelihood likelihood, capi.fastrx_algorithm algorithm, float damping,
+    ):
+        cdef capi.fastrx_detector_spec spec = capi.fastrx_detector_spec(
+            link.handle, channel.handle, rule, likelihood, algorithm, damping
+        )
+        self.link = link
+        self.channel = channel
+        check(capi.fastrx_detector_create(&spec, &self.handle))
+
+    def __dealloc__(self):
+        capi.fastrx_detector_destroy(self.handle)
+
+
+cdef class Detection:
+    cdef capi.fastrx_detection *handle
+    cdef Detector detector
+    cdef object borrowed
+
+    def __cinit__(
+        self, Detector detector not None, y, h,
+        bint learn_noise, noise_var, channel, channel_var,
+    ):
+        cdef capi.fastrx_batch batch = capi.fastrx_batch(
+            frames=y.shape[0],
+            y=<const capi.fastrx_complex *>data(y),
+            h=<const capi.fastrx_complex *>data(h),
+            learn_noise=learn_noise,
+            noise_var=<double *>room(noise_var),
+            channel=<capi.fastrx_complex *>room(channel),
+            channel_var=<float *>room(channel_var),
+        )
+        cdef capi.fastrx_status status
+        self.detector = detector
+        self.borrowed = y, h, noise_var, channel, channel_var
+        with nogil:
+            status = capi.fastrx_detection_create(detector.handle, &batch, &self.handle)
+        check(status)
+
+    def __dealloc__(self):
+        capi.fastrx_detection_destroy(self.handle)
+
+    def step(self, which, prior):
+        cdef capi.fastrx_status status
+        cdef size_t count = len(which)
+        extrinsic = np.empty((count, self.detector.link.coded_length), np.float32)
+        cdef float *to_extrinsic = <float *>room(extrinsic)
+        cdef const size_t *from_which = <const size_t *>data(which)
+        cdef const float *from_prior = <const float *>data(prior)
+        with nogil:
+            status = capi.fastrx_detection_step(
+                self.handle, count, from_which, from_prior, to_extrinsic,
+            )
+        check(status)
+        return extrinsic

@@ -1,0 +1,113 @@
+"""Links, and the frames drawn on them."""
+
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+cimport fastrx.capi as capi
+
+
+cdef extern from "link/transmit.h" nogil:
+    ctypedef struct fastrx_draw:
+        uint64_t seed
+        uint64_t first
+        size_t count
+
+    void fastrx_draw_bits(const fastrx_draw *draw, size_t length, uint8_t *bits)
+    capi.fastrx_status fastrx_modulate(
+        const capi.fastrx_link *link, size_t frames, const uint8_t *coded, capi.fastrx_complex *x)
+    capi.fastrx_status fastrx_propagate(
+        const capi.fastrx_channel *channel, const fastrx_draw *draw, size_t antennas,
+        double noise_var, const capi.fastrx_complex *x, capi.fastrx_complex *h,
+        capi.fastrx_complex *y)
+    void fastrx_philox(uint32_t *counter, uint64_t key)
+    void fastrx_gaussian(
+        size_t count, const uint32_t *first, const uint32_t *second, capi.fastrx_complex *z)
+
+
+MAX_ANTENNAS = capi.FASTRX_MAX_ANTENNAS
+
+
+cdef class Link:
+    cdef capi.fastrx_link *handle
+    cdef Constellation borrowed
+    cdef size_t positions, antennas, coded_length
+
+    def __cinit__(
+        self, Constellation constellation not None, size_t positions, size_t antennas,
+        pilots, pilot_symbols,
+        interleaver,
+    ):
+        cdef capi.fastrx_link_spec spec = capi.fastrx_link_spec(
+            constellation=constellation.handle,
+            positions=positions,
+            antennas=antennas,
+            pilot_count=pilots.shape[0],
+            pilots=<const uint32_t *>data(pilots),
+            pilot_symbols=<const capi.fastrx_complex *>data(pilot_symbols),
+            coded_length=interleaver.shape[0],
+            interleaver=<const uint32_t *>data(interleaver),
+        )
+        self.borrowed = constellation
+        self.positions = positions
+        self.antennas = antennas
+        self.coded_length = spec.coded_length
+        check(capi.fastrx_link_create(&spec, &self.handle))
+
+    def __dealloc__(self):
+        capi.fastrx_link_destroy(self.handle)
+
+    def modulate(self, coded):
+        cdef capi.fastrx_status status
+        cdef size_t frames = len(coded)
+        x = np.empty((frames, self.positions), np.complex64)
+        cdef capi.fastrx_complex *to_x = <capi.fastrx_complex *>room(x)
+        cdef const uint8_t *from_coded = <const uint8_t *>data(coded)
+        with nogil:
+            status = fastrx_modulate(
+                self.handle, frames, from_coded, to_x
+            )
+        check(status)
+        return x
+
+    def propagate(
+        self, Channel channel not None, uint64_t seed, uint64_t first, double noise_var,
+        x,
+    ):
+        cdef fastrx_draw draw = fastrx_draw(seed, first, x.shape[0])
+        cdef capi.fastrx_status status
+        h = np.empty((draw.count, self.antennas * self.positions), np.complex64)
+        y = np.empty_like(h)
+        cdef capi.fastrx_complex *to_h = <capi.fastrx_complex *>room(h)
+        cdef capi.fastrx_complex *to_y = <capi.fastrx_complex *>room(y)
+        cdef const capi.fastrx_complex *from_x = <const capi.fastrx_complex *>data(x)
+        with nogil:
+            status = fastrx_propagate(
+                channel.handle, &draw, self.antennas, noise_var,
+                from_x, to_h, to_y,
+            )
+        check(status)
+        return h, y
+
+
+def draw_bits(uint64_t seed, uint64_t first, size_t count, size_t length):
+    cdef fastrx_draw draw = fastrx_draw(seed, first, count)
+    bits = np.empty((count, length), np.uint8)
+    cdef uint8_t *to_bits = <uint8_t *>room(bits)
+    with nogil:
+        fastrx_draw_bits(&draw, length, to_bits)
+    return bits
+
+
+def philox(counter, key):
+    cdef uint32_t[4] words = [int(word) for word in counter]
+    fastrx_philox(words, int(key[0]) | int(key[1]) << 32)
+    return tuple(words)
+
+
+def gaussian(first, second):
+    cdef size_t count = min(first.shape[0], second.shape[0])
+    z = np.empty(count, np.complex64)
+    fastrx_gaussian(
+        count, <const uint32_t *>data(first), <const uint32_t *>data(second),
+        <capi.fastrx_complex *>room(z),
+    )
+    return z

@@ -1,0 +1,5 @@
+"""Gaussian priors of the channel, and their update from noisy observations."""
+
+from fastrx.channel._prior import ChannelEstimate, ChannelPrior
+
+__all__ = ["ChannelEstimate", "ChannelPrior"]

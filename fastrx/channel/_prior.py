@@ -1,0 +1,311 @@
+"""Gaussian priors of the channel, and their update from noisy observations."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastrx import _arrays, _checks
+from fastrx._arrays import Floats, Samples
+from fastrx._immutable import Compiled
+from fastrx._kernels import _native
+from fastrx.channel import _factors
+from fastrx.channel._factors import Matrix, Reals
+from fastrx.channel._grid import Grid
+from fastrx.channel._profiles import PROFILES
+
+_MAX_DENSE_SIZE = 4096
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ChannelEstimate:
+    """The posterior of each gain, and the same without that position's own observation."""
+
+    mean: Samples
+    var: Floats
+    extrinsic_mean: Samples
+    extrinsic_var: Floats
+
+
+class ChannelPrior(Compiled[_native.Channel]):
+    """The distribution CN(mean, Σ) of the gains h of one frame. Make one with a class method.
+
+    On a grid of several OFDM symbols, position = symbol * subcarriers + subcarrier. The paths fade
+    with Jakes' spectrum of maximum `doppler` shift (Hz); `symbol_duration` (s) is 15/14/spacing
+    unless given.
+
+    >>> flat = ChannelPrior.from_covariance([[1, 1], [1, 1]])
+    >>> estimate = flat.update([2, 0], variance=[1, float("inf")])
+    >>> estimate.mean.real.tolist(), estimate.var.tolist()
+    ([1.0, 1.0], [0.5, 0.5])
+    """
+
+    size: int
+    """The positions in a frame."""
+    shape: tuple[int, int]
+    """(symbols, subcarriers)"""
+    rank: int
+    mean: Samples
+    var: Floats
+    _parts: tuple[Any, ...]
+
+    def __init__(self) -> None:
+        raise TypeError("make a ChannelPrior with from_profile, from_taps, from_covariance, ...")
+
+    @classmethod
+    def from_profile(
+        cls,
+        name: str,
+        subcarriers: int = 300,
+        spacing: float = 15e3,
+        delay_spread: float | None = None,
+        *,
+        symbols: int = 1,
+        doppler: float = 0.0,
+        symbol_duration: float | None = None,
+    ) -> Self:
+        """A 3GPP delay profile of unit power. TDL-A to TDL-E need their RMS `delay_spread` (s).
+
+        The line of sight of TDL-D and TDL-E becomes the mean.
+        """
+        name = _checks.choice("name", name, PROFILES)
+        profile = PROFILES[name]
+        grid = Grid(subcarriers, spacing, symbols, doppler, symbol_duration).checked()
+        if profile.scalable != (delay_spread is not None):
+            raise ValueError(
+                f"{name} needs delay_spread, in seconds, such as 100e-9"
+                if profile.scalable
+                else f"{name} has fixed delays and takes no delay_spread, got {delay_spread!r}"
+            )
+        if delay_spread is not None:
+            delay_spread = _checks.positive("delay_spread", delay_spread)
+        cycles = grid.delay_cycles(
+            "delay_spread" if delay_spread else f"1 / spacing (Hz) and the delays of {name}",
+            np.array(profile.delays) * (delay_spread or 1e-9),
+        )
+        powers = _shares(np.array(profile.powers_db))
+        fading = slice(int(profile.specular), None)
+        factor = _factors.of_paths(cycles[fading], powers[fading], grid.subcarriers)
+        arguments = {"name": name, "delay_spread": delay_spread}
+        mean = np.sqrt(powers[0]) if profile.specular else 0.0
+        return cls._on_grid("from_profile", arguments, grid, factor, mean)
+
+    @classmethod
+    def from_taps(
+        cls,
+        delays: ArrayLike,
+        powers_db: ArrayLike,
+        subcarriers: int,
+        spacing: float,
+        *,
+        symbols: int = 1,
+        doppler: float = 0.0,
+        symbol_duration: float | None = None,
+    ) -> Self:
+        """Rayleigh paths g with total power 1: h[k] = sum of g exp(-2j pi k spacing delay).
+
+        `delays` are in seconds and `spacing` is in Hz.
+        """
+        grid = Grid(subcarriers, spacing, symbols, doppler, symbol_duration).checked()
+        delays = np.atleast_1d(_arrays.as_doubles("delays", delays))
+        powers_db = np.atleast_1d(_arrays.as_doubles("powers_db", powers_db))
+        if delays.ndim != 1 or not delays.size or delays.shape != powers_db.shape:
+            raise ValueError(
+                "delays and powers_db must be vectors of the same length, at least 1, "
+                f"got shapes {delays.shape} and {powers_db.shape}"
+            )
+        _arrays.require_finite("delays", delays)
+        _arrays.require_finite("powers_db", powers_db)
+        cycles = grid.delay_cycles("delays", delays)
+        factor = _factors.of_paths(cycles, _shares(powers_db), grid.subcarriers)
+        return cls._on_grid("from_taps", {"delays": delays, "powers_db": powers_db}, grid, factor)
+
+    @classmethod
+    def from_max_delay(
+        cls,
+        max_delay: float,
+        subcarriers: int = 300,
+        spacing: float = 15e3,
+        *,
+        symbols: int = 1,
+        doppler: float = 0.0,
+        symbol_duration: float | None = None,
+    ) -> Self:
+        """Unit power spread evenly from 0 to `max_delay` seconds: for a profile that is unknown."""
+        grid = Grid(subcarriers, spacing, symbols, doppler, symbol_duration).checked()
+        max_delay = _checks.real("max_delay", max_delay, 0)
+        (cycles,) = grid.delay_cycles("max_delay", np.array([max_delay]))
+        factor = _factors.of_even_delays(cycles, grid.subcarriers, grid.symbols)
+        return cls._on_grid("from_max_delay", {"max_delay": max_delay}, grid, factor)
+
+    @classmethod
+    def from_covariance(cls, cov: ArrayLike, mean: ArrayLike | None = None) -> Self:
+        """Any covariance E[(h - mean)(h - mean)ᴴ], singular or not, in any unit."""
+        cov = _arrays.as_array("cov", cov)
+        if cov.ndim != 2 or cov.shape[0] != cov.shape[1]:
+            raise ValueError(f"cov must be a square matrix, got shape {cov.shape}")
+        size = _checks.integer("the size of cov", len(cov), 1, _MAX_DENSE_SIZE)
+        cov = _arrays.convert("cov", cov, np.complex128, "cfiu", "numbers")
+        _arrays.require_finite("cov", cov, frame_axes=2)
+        center = _arrays.convert(
+            "mean", 0 if mean is None else mean, np.complex128, "cfiu", "numbers"
+        )
+        center = _arrays.broadcast("mean", center, (size,))
+        _arrays.require_finite("mean", center)
+
+        recipe = "from_covariance", {"cov": cov, "mean": None if mean is None else center}
+        diagonal = cov.diagonal()
+        if np.count_nonzero(cov) == np.count_nonzero((diagonal.real > 0) & (diagonal.imag == 0)):
+            return cls._independent(recipe, (1, size), center, diagonal.real.copy())
+        return cls._assemble(
+            recipe, (1, size), _factors.of_covariance(cov), np.ones((1, 1)), center, None
+        )
+
+    @classmethod
+    def awgn(cls, n: int, *, symbols: int = 1) -> Self:
+        """h = 1 on n subcarriers of each of the OFDM `symbols`."""
+        return cls._uniform("awgn", n, symbols, mean=1, variance=0)
+
+    @classmethod
+    def rayleigh(cls, n: int, *, symbols: int = 1) -> Self:
+        """Independent CN(0, 1) gains on n subcarriers of each of the OFDM `symbols`."""
+        return cls._uniform("rayleigh", n, symbols, mean=0, variance=1)
+
+    @property
+    def recipe(self) -> tuple[str, dict[str, Any]]:
+        """The name of the class method that made this prior, and its arguments."""
+        method, arguments = self._parts[0]
+        return method, dict(arguments)
+
+    def covariance(self) -> Matrix:
+        """Σ as a dense matrix."""
+        _checks.integer("the size of a dense covariance", self.size, 1, _MAX_DENSE_SIZE)
+        _, _, factor, time_factor, _, variance = self._parts
+        if variance is not None:
+            return np.diag(variance).astype(complex)
+        return np.kron(time_factor @ time_factor.T, factor @ factor.conj().T)
+
+    def update(self, observed: ArrayLike, variance: ArrayLike) -> ChannelEstimate:
+        """The posterior of h given (..., size) observations `observed` ~ CN(h, variance).
+
+        The arguments broadcast together. Where the variance is infinite nothing was observed.
+        """
+        observed = _arrays.as_samples("observed", observed)
+        variance = _arrays.as_floats("variance", variance)
+        shape = _arrays.common_shape(observed=observed, variance=variance)
+        if _arrays.frame_length("observed", observed) != self.size:
+            raise ValueError(f"observed must have shape (..., {self.size}), got {observed.shape}")
+        observed = _arrays.broadcast("observed", observed, shape)
+        variance = _arrays.broadcast(
+            "variance", variance, shape if variance.ndim > 1 else (self.size,)
+        )
+        try:
+            mean, var, extrinsic_mean, extrinsic_var = self._kernel.update(
+                observed.reshape(-1, self.size), variance.reshape(-1, self.size)
+            )
+        except _native.BadSample:
+            _arrays.require(
+                "variance", variance, variance >= 1.2e-38, "positive in float32, or inf"
+            )
+            _arrays.require_finite("observed", np.where(np.isinf(variance), 0, observed))
+            raise ValueError(
+                "observed is over 1e17 times the prior's gain; check its unit"
+            ) from None
+        return ChannelEstimate(
+            mean.reshape(shape),
+            var.reshape(shape),
+            extrinsic_mean.reshape(shape),
+            extrinsic_var.reshape(shape),
+        )
+
+    @classmethod
+    def _on_grid(
+        cls, method: str, arguments: dict[str, Any], grid: Grid, factor: Matrix, mean: float = 0.0
+    ) -> Self:
+        time_factor = _factors.of_jakes(grid.doppler_cycles, grid.symbols, grid.subcarriers)
+        size = grid.symbols * grid.subcarriers
+        _factors.require_affordable(size, factor.shape[1] * time_factor.shape[1])
+        if grid.subcarriers == 1:
+            # The kernel is built for long rows, so time takes the place of frequency.
+            factor, time_factor = time_factor * np.linalg.norm(factor) + 0j, np.ones((1, 1))
+        recipe = method, arguments | grid._asdict()
+        shape = grid.symbols, grid.subcarriers
+        return cls._assemble(recipe, shape, factor, time_factor, np.full(size, mean, complex), None)
+
+    @classmethod
+    def _uniform(cls, method: str, n: int, symbols: int, mean: complex, variance: float) -> Self:
+        n = _checks.integer("n", n, 1, _native.MAX_POSITIONS)
+        symbols = _checks.integer("symbols", symbols, 1, _native.MAX_POSITIONS)
+        size = _checks.integer("n * symbols", n * symbols, 1, _native.MAX_POSITIONS)
+        recipe = method, {"n": n} | ({"symbols": symbols} if symbols > 1 else {})
+        moments = np.full(size, mean, complex), np.full(size, variance, float)
+        return cls._independent(recipe, (symbols, n), *moments)
+
+    @classmethod
+    def _independent(
+        cls,
+        recipe: tuple[str, dict[str, Any]],
+        shape: tuple[int, int],
+        mean: Matrix,
+        variance: Reals,
+    ) -> Self:
+        no_factor = np.empty((len(mean), 0), complex)
+        return cls._assemble(recipe, shape, no_factor, np.ones((1, 1)), mean, variance)
+
+    @classmethod
+    def _assemble(
+        cls,
+        recipe: tuple[str, dict[str, Any]],
+        shape: tuple[int, int],
+        factor: Matrix,
+        time_factor: Reals,
+        mean: Matrix,
+        variance: Reals | None,
+    ) -> Self:
+        """Σ is the Kronecker product of the two factors' covariances, or else diag(variance)."""
+        factor, time_factor = np.ascontiguousarray(factor), np.ascontiguousarray(time_factor)
+        mean = mean.copy()
+        try:
+            kernel = _native.Channel(factor, time_factor, mean, variance)
+        except _native.BadSample:
+            raise ValueError("the channel's mean power must be from 1e-30 to 1e30") from None
+        rank = factor.shape[1] * time_factor.shape[1]
+        var = (
+            np.kron(_row_powers(time_factor), _row_powers(factor)) if variance is None else variance
+        )
+        arguments = {
+            name: _arrays.read_only(value) if isinstance(value, np.ndarray) else value
+            for name, value in recipe[1].items()
+        }
+        prior = cls.__new__(cls)
+        prior._initialise(
+            size=len(mean),
+            shape=shape,
+            rank=rank or int(np.count_nonzero(var)),
+            mean=_arrays.read_only(mean.astype(np.complex64)),
+            var=_arrays.read_only(var.astype(np.float32)),
+            _kernel=kernel,
+            _parts=((recipe[0], arguments), shape, factor, time_factor, mean, variance),
+        )
+        return prior
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The factors travel too, so that every worker draws the very same channels.
+        return self._assemble, self._parts
+
+    def __repr__(self) -> str:
+        method, arguments = self.recipe
+        name = arguments.get("name", method)
+        return f"<ChannelPrior {name}: {self.size} positions, rank {self.rank}>"
+
+
+def _shares(powers_db: Reals) -> Reals:
+    powers = 10 ** (np.maximum(powers_db - powers_db.max(), -1000) / 10)
+    shares: Reals = powers / powers.sum()
+    return shares
+
+
+def _row_powers(factor: NDArray[Any]) -> Reals:
+    powers: Reals = np.square(np.abs(factor)).sum(axis=1)
+    return powers

@@ -1,0 +1,17 @@
+"""Error-correcting codes, and the interface through which any of them joins a link."""
+
+from fastrx.code._codec import Decision, Decoder, encode, identity, lengths_within
+from fastrx.code._conv import ConvCode
+from fastrx.code._interface import Code, Decoded, SoftOutput
+
+__all__ = [
+    "Code",
+    "ConvCode",
+    "Decision",
+    "Decoded",
+    "Decoder",
+    "SoftOutput",
+    "encode",
+    "identity",
+    "lengths_within",
+]

@@ -1,0 +1,133 @@
+"""The one interface through which links and receivers use a code, ours or a user's."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrx import _arrays, _checks
+from fastrx._arrays import Bits, Floats, Shape
+from fastrx._kernels import _native
+from fastrx.code._conv import ConvCode
+from fastrx.code._interface import Code
+
+_BUILT_IN = (ConvCode,)
+
+
+def identity(code: Code) -> tuple[Any, ...] | None:
+    """What tells a built-in code from all others, or None for a user's, which may do anything.
+
+    It holds every argument of the constructor, so that a new one cannot be forgotten.
+    """
+    if type(code) not in _BUILT_IN:
+        return None
+    return tuple(getattr(code, name) for name in inspect.signature(type(code)).parameters)
+
+
+def lengths_within(code: Any, capacity: int) -> tuple[int, int]:
+    """The information and coded bits of the code's longest codeword within `capacity`."""
+    methods = ("info_length", "coded_length", "encode", "decode")
+    if missing := [name for name in methods if not callable(getattr(code, name, None))]:
+        raise TypeError(
+            f"code must be a ConvCode or have the methods of fastrx.Code; "
+            f"{type(code).__name__} lacks {', '.join(missing)}"
+        )
+    info = code.info_length(capacity)
+    info = _checks.integer(_result_of(code, "info_length"), info, 1, capacity)
+    coded = _checks.integer(
+        _result_of(code, "coded_length"), code.coded_length(info), info, capacity
+    )
+    return info, coded
+
+
+def encode(code: Code, bits: Bits, coded_length: int) -> Bits:
+    if not len(bits):
+        return np.empty((0, coded_length), np.uint8)
+    name = _result_of(code, "encode")
+    # A copy, because these are also the bits that errors are counted against.
+    coded = _arrays.as_bits(name, code.encode(bits.copy()))
+    _require_shape(name, coded.shape, (len(bits), coded_length))
+    return coded
+
+
+class Decision(NamedTuple):
+    """A decoder's checked result, with a row for each frame."""
+
+    llr: Floats
+    extrinsic: Floats
+    ok: NDArray[np.bool_] | None
+    state: NDArray[Any] | None
+
+
+class Decoder:
+    """Calls a code's `decode` with the optional arguments that it asks for."""
+
+    def __init__(self, code: Code, info_length: int, algorithm: str) -> None:
+        self._code = code
+        self._info_length = info_length
+        parameters = _parameters(code)
+        self._options = {"algorithm": algorithm} if _wants(code, parameters, algorithm) else {}
+        self._keeps_state = "state" in parameters and parameters["state"].default is None
+
+    def __call__(self, llr: Floats, state: NDArray[Any] | None) -> Decision:
+        remembered = {} if state is None else {"state": state}
+        output = self._code.decode(llr, **self._options, **remembered)
+        posterior = self._read_llrs(output, "llr", (len(llr), self._info_length))
+        extrinsic = self._read_llrs(output, "extrinsic", llr.shape)
+        state = getattr(output, "state", None) if self._keeps_state else None
+        if state is not None:
+            name = f".state in {_result_of(self._code, 'decode')}"
+            state = _arrays.as_array(name, state)
+            _require_shape(name, state.shape, (len(llr), *state.shape[1:]))
+        return Decision(posterior, extrinsic, _verdict(output, len(llr)), state)
+
+    def _read_llrs(self, output: object, field: str, shape: Shape) -> Floats:
+        if not hasattr(output, field):
+            raise TypeError(
+                f"{_result_of(self._code, 'decode')} must have .llr and .extrinsic, "
+                f"got a {type(output).__name__} without .{field}"
+            )
+        name = f".{field} in {_result_of(self._code, 'decode')}"
+        llr = _arrays.as_llrs(name, getattr(output, field))
+        _require_shape(name, llr.shape, shape)
+        _arrays.require_no_nan(name, llr)
+        return llr
+
+
+def _parameters(code: Code) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(code.decode).parameters
+    except (TypeError, ValueError):  # some compiled functions have no signature
+        return {}
+
+
+def _wants(code: Code, parameters: Mapping[str, inspect.Parameter], algorithm: str) -> bool:
+    """A default that is not one of our names shows that `algorithm` means something else."""
+    if "algorithm" not in parameters:
+        passes_on = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+        return passes_on and isinstance(code, _BUILT_IN) and algorithm != "log-map"
+    default = parameters["algorithm"].default
+    if default is inspect.Parameter.empty:
+        return True
+    # A receiver left at its default leaves the decoder at its own.
+    return isinstance(default, str) and default in _native.ALGORITHMS and algorithm != "log-map"
+
+
+def _verdict(output: object, frames: int) -> NDArray[np.bool_] | None:
+    """Anything called `ok` but one bool for each frame is the decoder's own business."""
+    ok = getattr(output, "ok", None)
+    if ok is None or callable(ok):
+        return None
+    verdict = _arrays.as_array("ok", ok)
+    return verdict if verdict.dtype == bool and verdict.shape == (frames,) else None
+
+
+def _result_of(code: object, method: str) -> str:
+    return f"the result of your code's {type(code).__name__}.{method}()"
+
+
+def _require_shape(name: str, shape: Shape, expected: Shape) -> None:
+    if shape != expected:
+        raise ValueError(f"{name} must have shape {expected}, got {shape}")

@@ -1,0 +1,60 @@
+"""What a link needs of a code, and what a decoder returns."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+from fastrx._arrays import Bits, Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Decoded:
+    """What a decoder found. Every LLR is ln P(0)/P(1)."""
+
+    bits: Bits
+    """The decided information bits."""
+    llr: Floats
+    """Their posteriors, prior included."""
+    extrinsic: Floats
+    """For each coded bit that was sent, what all the other inputs say about it."""
+
+
+class SoftOutput(Protocol):
+    """The result of `Code.decode`. Every LLR is ln P(0)/P(1).
+
+    It may also have `.ok`, a bool for each frame that says whether its syndrome or CRC holds, and
+    `.state`, an array with a row for each frame that the decoder wants back in the next iteration.
+    """
+
+    @property
+    def llr(self) -> ArrayLike:
+        """(frames, K) posteriors of the information bits."""
+
+    @property
+    def extrinsic(self) -> ArrayLike:
+        """(frames, n): for each coded bit, what all the other inputs say about it."""
+
+
+@runtime_checkable
+class Code(Protocol):
+    """Any object with these methods can be the code of a `Link`.
+
+    Threads may call them at the same time. For a cluster the object must be picklable.
+    """
+
+    def info_length(self, capacity: int, /) -> int:
+        """The most information bits whose codeword fits into `capacity` bits."""
+
+    def coded_length(self, info_length: int, /) -> int:
+        """The number of bits sent for so many information bits."""
+
+    def encode(self, bits: Bits, /) -> ArrayLike:
+        """Maps (frames, K) information bits to (frames, n) coded bits."""
+
+    def decode(self, llr: Floats, /) -> SoftOutput:
+        """Decodes the (frames, n) LLRs of the coded bits.
+
+        A parameter `algorithm="log-map"` gets the receiver's. A parameter `state=None` gets the
+        rows of the last result's `.state` for the frames that are still iterating.
+        """

@@ -1,0 +1,6 @@
+"""The detector: channel estimation and demapping as one soft-in soft-out block."""
+
+from fastrx.detector._detector import Detection, Detector, admit
+from fastrx.detector._traits import RECEIVERS, TRAITS
+
+__all__ = ["RECEIVERS", "TRAITS", "Detection", "Detector", "admit"]

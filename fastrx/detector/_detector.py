@@ -1,0 +1,171 @@
+"""The detector: channel estimation and demapping as one soft-in soft-out block."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastrx import _arrays, _checks
+from fastrx._arrays import Floats, Samples
+from fastrx._batch import Batch
+from fastrx._immutable import Compiled, kernel_of
+from fastrx._kernels import _native
+from fastrx.channel import ChannelPrior
+from fastrx.detector._traits import RECEIVERS, TRAITS
+from fastrx.link import Link, received_shape
+
+
+class Detector(Compiled[_native.Detector]):
+    """The half of a receiver that faces the channel, to be stepped with any decoder's extrinsics.
+
+    `name` is one of `RECEIVERS`, `algorithm` is that of the demapper, `damping` is the step size
+    of the EP rules, and `channel` is the prior to assume in place of the link's.
+
+    >>> link = Link.preset("etu-16qam")
+    >>> frames = link.transmit(snr_db=16, count=4)
+    >>> detection = Detector(link, "bp-mf").start(frames.y, frames.noise_var)
+    >>> prior = None
+    >>> for _ in range(8):
+    ...     decoded = link.code.decode(detection.step(prior))
+    ...     prior = decoded.extrinsic
+    >>> bool((decoded.bits == frames.bits).all())
+    True
+    """
+
+    link: Link
+    name: str
+    algorithm: str
+    damping: float
+    channel: ChannelPrior | None
+
+    def __init__(
+        self,
+        link: Link,
+        name: str = "bp-mf",
+        algorithm: str = "log-map",
+        damping: float = 0.5,
+        channel: ChannelPrior | None = None,
+    ) -> None:
+        _checks.instance("link", link, Link)
+        name = _checks.choice("the receiver's name", name, RECEIVERS)
+        algorithm = _checks.choice("algorithm", algorithm, _native.ALGORITHMS)
+        damping = _checks.real("damping", damping, 1e-6, 1)
+        prior = (
+            link.channel if channel is None else _checks.instance("channel", channel, ChannelPrior)
+        )
+        if prior.size != link.size:
+            raise ValueError(
+                f"channel must have the link's {link.size} positions, got {prior.size}"
+            )
+        traits = TRAITS[name]
+        if traits.divides_by_points and np.abs(link.constellation.points).min() < 2e-6:
+            raise ValueError(f"{name} divides by each point, but the constellation has one at 0")
+        kernel = _native.Detector(
+            kernel_of(link),
+            kernel_of(prior),
+            traits.rule,
+            traits.likelihood,
+            _native.ALGORITHMS[algorithm],
+            damping,
+        )
+        self._initialise(
+            link=link,
+            name=name,
+            algorithm=algorithm,
+            damping=damping,
+            channel=channel,
+            _kernel=kernel,
+        )
+
+    def start(
+        self, y: ArrayLike, noise_var: ArrayLike | None, h: ArrayLike | None = None
+    ) -> "Detection":
+        """Begins on (..., size) or (..., antennas, size) received samples.
+
+        `noise_var` is a scalar, one value per frame, or None to learn it. Only "perfect-csi" reads
+        `h`. The detection may keep using `y` itself, so leave that unchanged meanwhile.
+        """
+        batch = admit(self, y, noise_var, h)
+        with batch.naming_bad_samples():
+            return Detection(self, batch)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.link, self.name, self.algorithm, self.damping, self.channel)
+
+    def __repr__(self) -> str:
+        return f"<Detector {self.name} for {self.link!r}>"
+
+
+def admit(
+    detector: Detector, y: ArrayLike, noise_var: ArrayLike | None, h: ArrayLike | None
+) -> Batch:
+    """Checks a user's frames for this detector."""
+    needs_h = TRAITS[detector.name].needs_channel
+    if needs_h and h is None:
+        raise ValueError(f"{detector.name} needs the true channel: pass h")
+    return Batch.admit(received_shape(detector.link), y, noise_var, h if needs_h else None)
+
+
+class Detection:
+    """The changing state of a batch of frames, from `Detector.start`. Use it from one thread."""
+
+    def __init__(self, detector: Detector, batch: Batch) -> None:
+        self._batch = batch
+        self._coded_length = detector.link.coded_length
+        self._started = False
+        self._kernel = _native.Detection(
+            kernel_of(detector),
+            batch.y,
+            batch.h,
+            batch.learn_noise,
+            batch.noise_var,
+            batch.channel,
+            batch.channel_var,
+        )
+
+    def step(self, prior: ArrayLike | None = None, frames: ArrayLike | None = None) -> Floats:
+        """One iteration: from the decoder's extrinsic LLRs to the detector's.
+
+        Both are (..., coded_length), in the decoder's order. After the first step, `frames` may
+        pick ascending indices into the flattened batch; both arrays then hold only those frames.
+        """
+        count = len(self._batch.y)
+        if frames is None:
+            which, shape = np.arange(count), self._batch.shape
+        else:
+            which = _arrays.as_indices("frames", frames, count)
+            shape = which.shape
+            if (which[1:] < which[:-1]).any():
+                raise ValueError("frames must be in ascending order")
+            if not self._started and len(which) != count:
+                raise ValueError(f"frames must be all {count} at the first step, got {len(which)}")
+        shape = (*shape, self._coded_length)
+        if prior is not None:
+            prior = _arrays.broadcast("prior", _arrays.as_llrs("prior", prior), shape)
+            # The kernel would find it too, but only after it has advanced the frames before it.
+            _arrays.require_no_nan("prior", prior)
+            prior = prior.reshape(-1, self._coded_length)
+        llr = self._kernel.step(which.view(np.uintp), prior)
+        self._batch.iterations[which] += 1
+        self._started = True
+        return llr.reshape(shape)
+
+    @property
+    def channel(self) -> Samples:
+        """The posterior mean of h after the last step, shaped like y."""
+        return self._estimate(self._batch.channel)
+
+    @property
+    def channel_var(self) -> Floats:
+        """The posterior variance of h after the last step, shaped like y."""
+        return self._estimate(self._batch.channel_var)
+
+    @property
+    def noise_var(self) -> Floats:
+        """Each frame's noise variance, as given or as learned so far."""
+        return self._batch.noise_var_by_frame()
+
+    def _estimate(self, rows: NDArray[_arrays.Scalar]) -> NDArray[_arrays.Scalar]:
+        if not self._started:
+            raise ValueError("there is no channel estimate before the first step()")
+        return self._batch.unflatten(rows).copy()

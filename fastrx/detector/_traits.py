@@ -1,0 +1,19 @@
+"""What each receiver needs. The table itself is in csrc/detector/traits.c."""
+
+from typing import NamedTuple
+
+from fastrx._kernels import _native
+
+
+class Traits(NamedTuple):
+    name: str
+    rule: int
+    likelihood: int
+    needs_channel: bool
+    damped: bool
+    divides_by_points: bool
+    noise_learner: str | None
+
+
+TRAITS = {row["name"]: Traits(**row) for row in _native.receivers()}
+RECEIVERS = tuple(TRAITS)
