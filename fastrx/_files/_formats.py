@@ -2,33 +2,34 @@
 
 import os
 import re
-import struct
 import zipfile
-import zlib
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastrx._files._damage import PICKLED, reporting_damage
 from fastrx._files._disk import DiskArray, open_npy, open_raw
+from fastrx._files._mat import read_mat
 from fastrx._files._octave import octave_variables
 from fastrx._files._text import decode_text, read_table, read_text
 
 _SAVE_V7 = "save it again with save('-v7', ...)"
+_SAVE_TABLE = "save the table as CSV"
 _UNSUPPORTED = {
     b"MATLAB 7.3": f"MAT version 7.3 (HDF5) is not supported; {_SAVE_V7}",
     b"\x89HDF": f"HDF5 is not supported; {_SAVE_V7} or numpy.save",
     b"Octave-1-": f"Octave's -binary format is not supported; {_SAVE_V7}",
     b"\x1f\x8b\x08": f"the file is compressed with gzip; unpack it, or {_SAVE_V7}",
+    b"PAR1": f"Parquet is not supported; {_SAVE_TABLE}",
+    b"ARROW1": f"Feather is not supported; {_SAVE_TABLE}",
+    b"\xd0\xcf\x11\xe0": f"Excel's format is not supported; {_SAVE_TABLE}",
     b"RIFF": "WAV is not supported; convert the samples to raw complex64",
 }
 # These would pass for raw complex64 and decode to noise.
 _OTHER_SAMPLES = re.compile(r"\.(c[siu]\d+|sc\d+|cf64|fc64|c128|pkl|pickle|pt)")
-_MAT_MATRIX, _MAT_COMPRESSED = 14, 15
-_PICKLED = "it holds Python objects, which are never unpickled; save a plain numeric array"
 
 
 def read_array(path: str | os.PathLike[str], variable: str | None = None) -> NDArray[Any]:
@@ -52,7 +53,7 @@ def open_array(
     try:
         array = _open(path, variable, default)
         if array.dtype.hasobject:
-            raise ValueError(_PICKLED)
+            raise ValueError(PICKLED)
         if array.dtype.kind not in "biufc":
             raise ValueError(f"it holds {array.dtype}; expected real or complex numbers")
     except ValueError as error:
@@ -80,7 +81,7 @@ def _open(path: Path, variable: str | None, default: str | None) -> DiskArray | 
         return variables[pick(variables)]()
     is_npy = head.startswith(b"\x93NUMPY")
     if head.startswith(b"MATLAB") or (suffix == ".mat" and not is_npy and not _is_text(head)):
-        return _read_mat(path, pick)
+        return read_mat(path, pick)
 
     if variable is not None:
         raise ValueError(f"this format has no named variables, so {variable!r} cannot be picked")
@@ -91,7 +92,9 @@ def _open(path: Path, variable: str | None, default: str | None) -> DiskArray | 
     if _is_text(head) or suffix in (".txt", ".csv", ".tsv"):
         return read_table(path)
     if _OTHER_SAMPLES.fullmatch(suffix):
-        raise ValueError(f"{suffix} is not supported; convert it to .npy or raw complex64")
+        raise ValueError(
+            f"{suffix} is not supported; convert it to .npy, or to raw complex64 in a .cfile"
+        )
     return open_raw(path)
 
 
@@ -114,57 +117,14 @@ def _pick(names: Collection[str], variable: str | None, default: str | None) -> 
     raise ValueError(f"{problem}; name one of: {', '.join(names)}")
 
 
-@contextmanager
-def _reporting_damage(*errors: type[Exception]) -> Iterator[None]:
-    """Libraries report a broken file in many ways, none of which says what to do."""
-    errors += (ValueError, OSError, EOFError, zlib.error)
-    try:
-        yield
-    except errors as error:
-        if "allow_pickle" in str(error):
-            raise ValueError(_PICKLED) from error
-        raise ValueError(
-            f"the file is truncated or damaged ({error}); copy or save it again"
-        ) from error
-
-
 def _read_npz(path: Path, pick: Callable[[Collection[str]], str]) -> NDArray[Any]:
     with path.open("rb") as file:
-        with _reporting_damage(zipfile.BadZipFile, NotImplementedError):
+        with reporting_damage(zipfile.BadZipFile, NotImplementedError):
             archive = np.load(file, allow_pickle=False)
+        if archive.files and not any(name.endswith(".npy") for name in archive.zip.namelist()):
+            raise ValueError(
+                f"this archive is no .npz file; unpack it or, if it is a workbook, {_SAVE_TABLE}"
+            )
         name = pick(archive.files)
-        with _reporting_damage(zipfile.BadZipFile, RuntimeError):
+        with reporting_damage(zipfile.BadZipFile, RuntimeError):
             return np.atleast_1d(archive[name])
-
-
-def _check_mat_tags(file: BinaryIO) -> None:
-    """SciPy crashes on an element of unknown type, as in a file whose end is all zeros."""
-    order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-    while order and len(tag := file.read(8)) == 8:
-        kind, size = struct.unpack(f"{order}II", tag)
-        if kind >> 16:  # a small element, whose data is in the tag
-            kind, size = kind & 0xFFFF, 0
-        if kind in (0, 8, 10, 11) or kind > 18:
-            raise ValueError(f"an element has the unknown type {kind}")
-        if kind != _MAT_MATRIX:  # whose content is more elements
-            file.seek(size if kind == _MAT_COMPRESSED else size + -size % 8, os.SEEK_CUR)
-
-
-def _read_mat(path: Path, pick: Callable[[Collection[str]], str]) -> NDArray[Any]:
-    from scipy.io import matlab
-
-    errors = (matlab.MatReadError, LookupError, TypeError, NotImplementedError, MemoryError)
-    with _reporting_damage(*errors), path.open("rb") as file:
-        _check_mat_tags(file)
-        classes = {name: kind for name, _, kind in matlab.whosmat(str(path))}
-    name = pick(classes)
-    if not re.fullmatch(r"double|single|logical|sparse|u?int\d+", classes[name]):
-        raise ValueError(f"{name!r} is a {classes[name]}; save a numeric array on its own")
-    with _reporting_damage(*errors):
-        stored: Any = matlab.loadmat(str(path), variable_names=[name])[name]
-    array: NDArray[Any] = stored if isinstance(stored, np.ndarray) else stored.toarray()
-    # MATLAB stores whole doubles in the smallest integer type. loadmat's mat_dtype would undo
-    # that too, but it drops imaginary parts.
-    if classes[name] == "double" and array.dtype.kind in "iu":
-        return array.astype(np.float64)
-    return array.astype(bool) if classes[name] == "logical" else array

@@ -42,6 +42,8 @@ def open_frames(
     name: str,
     variable: str | None = None,
     layout: str | None = None,
+    *,
+    complex_only: bool = False,
 ) -> FrameFile:
     """The frames of `link` in a file; `name` is the variable to take if none is asked for.
 
@@ -53,6 +55,11 @@ def open_frames(
     stored = array.shape
     if 0 in stored:
         raise ValueError(f"{path}: the array of shape {stored} holds no frames")
+    if complex_only and array.dtype.kind != "c":
+        raise ValueError(
+            f"{path}: the values are real ({array.dtype}); expected complex ones, so join I and Q "
+            "before saving"
+        )
     array = array.squeeze()
     frame_shape = (link.antennas, link.size) if link.antennas > 1 else (link.size,)
     length = math.prod(frame_shape)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import fastrx
-from fastrx._files import FrameFile, FrameWriter, open_frames
+from fastrx._files import FrameFile, open_frames, require_not_an_input, write_frames
 
 _VALUES_PER_BATCH = 2**19  # bounds the memory
 # Each field of a Reception that can be saved: its flag, and what it holds.
@@ -66,21 +66,19 @@ def run(args: argparse.Namespace) -> int:
     threads = fastrx.available_cores() if args.workers is None else args.workers
     if threads < 1:
         raise ValueError(f"--workers must be at least 1, got {threads}")
-    paths = _output_paths(args)
-    receiver = _receiver(args)
-    received = open_frames(args.file, receiver.link, "y", args.variable, args.frames_in)
-    if received.array.dtype.kind != "c":
-        raise ValueError(
-            f"{args.file}: the values are real ({received.array.dtype}); expected complex ones, "
-            "so join I and Q before saving"
-        )
+    scenario = _scenario(args)
+    (receiver,) = scenario.receivers()
+    paths = _output_paths(args, scenario)
+    received = open_frames(
+        args.file, receiver.link, "y", args.variable, args.frames_in, complex_only=True
+    )
     channel = _known_channel(args, receiver, received)
     batch = max(1, _VALUES_PER_BATCH // math.prod(received.frame_shape))
 
     iterations = 0
     with ExitStack() as stack:
         writers = {
-            field: stack.enter_context(FrameWriter(path, field, received.count))
+            field: stack.enter_context(write_frames(path, field, received.count))
             for field, path in paths.items()
         }
         for start in range(0, received.count, batch):
@@ -99,37 +97,36 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _output_paths(args: argparse.Namespace) -> dict[str, Path]:
+def _output_paths(args: argparse.Namespace, scenario: "fastrx.Scenario") -> dict[str, Path]:
     paths = {field: path for field in _OUTPUTS if (path := getattr(args, f"{field}_path"))}
     if not paths:
         raise ValueError("there is nothing to write; give --out bits.npy")
-    taken = {path.resolve() for path in (args.file, args.known_channel) if path}
-    for field, path in paths.items():
-        if path.resolve() in taken:
-            raise ValueError(f"{_OUTPUTS[field][0]} {path} would overwrite an input or an output")
-        taken.add(path.resolve())
+    taken = [path for path in (args.file, args.known_channel, *scenario.files) if path]
+    for path in paths.values():
+        require_not_an_input(path, taken)
+        taken.append(path)
     return paths
 
 
-def _receiver(args: argparse.Namespace) -> "fastrx.Receiver":
-    """The one asked for; else the scenario's, if it has just one; else bp-mf."""
+def _scenario(args: argparse.Namespace) -> "fastrx.Scenario":
+    """With one receiver: the one asked for; else the file's, if it has just one; else bp-mf."""
     overrides: dict[str, Any] = {}
     if args.preset is not None:
         overrides["link"] = {"preset": args.preset}
     if args.iterations is not None:
         overrides["iterations"] = args.iterations
     if args.receiver is None and args.scenario is not None:
-        listed = fastrx.load_scenario(args.scenario, **overrides).receivers()
-        if len(listed) == 1:
-            return listed[0]
+        listed = fastrx.load_scenario(args.scenario, **overrides)
+        if len(listed.receivers()) == 1:
+            return listed
     name = args.receiver or "bp-mf"
-    found = fastrx.load_scenario(args.scenario, receivers=[name], **overrides).receivers()
-    if len(found) > 1:
+    scenario = fastrx.load_scenario(args.scenario, receivers=[name], **overrides)
+    if (count := len(scenario.receivers())) > 1:
         raise ValueError(
-            f"{args.scenario} has {len(found)} variants of {name}; expected one, so remove its "
-            "sweeps or give --receiver a label"
+            f"{args.scenario} has {count} variants of {name}; expected one. Remove any sweeps, and "
+            f"if it lists {name} several times, label each and give --receiver one label"
         )
-    return found[0]
+    return scenario
 
 
 def _known_channel(

@@ -1,3 +1,5 @@
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -170,12 +172,70 @@ def test_a_refusal_is_one_line_and_changes_no_file(capsys, arguments, message):
     np.save("short.npy", FRAMES.h[:3])
     Path("swept.toml").write_text("link = {pilots = {sweep = [6, 10]}}")
     Path("bits.npy").write_text("an earlier result")
-    before = {path: path.read_bytes() for path in Path().iterdir()}
+    before = folder()
 
     assert main(["decode", *arguments.split(), "--out", "bits.npy"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
-    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+    assert folder() == before
+
+
+def folder():
+    return {path: path.read_bytes() for path in Path().iterdir()}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--out link.mat",
+        "--noise-var-out ./link.mat",
+        "--out hard.mat",
+        "--out soft.mat",
+        "--out scenario.dat",
+        "--out assumed.npy",  # of a receiver that does not run
+        "--out y-again.npy",
+        "--out h.npy --receiver perfect-csi --known-channel h.npy",
+    ],
+)
+def test_no_input_is_overwritten(capsys, arguments):
+    scipy.io.savemat("link.mat", {"pilots": LINK.pilots})
+    np.save("assumed.npy", np.eye(300))
+    np.save("h.npy", FRAMES.h)
+    Path("scenario.dat").write_text("""
+        receivers = ["bp-mf", {name = "ep", channel = {covariance = "assumed.npy"}}]
+        link.pilots = {file = "link.mat", variable = "pilots"}
+    """)
+    Path("hard.mat").hardlink_to("link.mat")
+    Path("soft.mat").symlink_to("link.mat")
+    Path("y-again.npy").hardlink_to("y.npy")
+    before = folder()
+    assert main(["decode", "y.npy", "--scenario", "scenario.dat", *arguments.split()]) == 1
+    assert "would overwrite" in capsys.readouterr().err
+    assert folder() == before
+
+
+@pytest.mark.parametrize(
+    ("mishap", "status"),
+    [
+        ("signal.raise_signal(signal.SIGTERM)", 128 + signal.SIGTERM),
+        ("signal.default_int_handler(signal.SIGINT, None)", 130),
+        ("resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))", 1),  # the noise variances fit
+    ],
+    ids=["SIGTERM", "Ctrl-C", "no room"],
+)
+def test_a_run_that_is_cut_short_changes_no_file(mishap, status):
+    Path("noise.npy").write_text("an earlier result")
+    before = folder()
+    script = f"""if True:
+        import resource, signal, fastrx.cli
+        decode = fastrx.Receiver.decode
+        fastrx.Receiver.decode = lambda *args, **kwargs: ({mishap}, decode(*args, **kwargs))[1]
+        words = "decode y.npy --out bits.mat --noise-var-out noise.npy".split()
+        raise SystemExit(fastrx.cli.main(words))
+    """
+    done = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (status, False), done.stderr
+    assert folder() == before
 
 
 @pytest.mark.parametrize("text", ["0", "-10", "nan", "inf", "0,1"])

@@ -9,9 +9,10 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from matlab_objects import mat_with_objects
 from numpy.testing import assert_array_equal
 
-from fastrx._files import FrameWriter, read_array
+from fastrx._files import read_array, write_frames
 from fastrx._files._disk import open_npy
 
 OCTAVE = Path(__file__).parent / "octave"
@@ -51,6 +52,25 @@ def test_files_that_octave_saved(name):
         read_array(path)
     with pytest.raises(ValueError, match="no variable 'list'"):
         read_array(path, "list")
+
+
+@pytest.mark.parametrize("compressed", [True, False], ids=["v7", "v6"])
+def test_an_array_beside_matlab_objects(read, compressed):
+    objects = {"note": "string", "when": "datetime", "log": "table"}
+    content = mat_with_objects({"y": MATRIX}, objects, compressed)
+    assert_array_equal(read("a.mat", content, "y"), MATRIX)
+    with pytest.raises(ValueError, match=r"name one of: note, when, log, y$"):
+        read("a.mat", content)
+    for name, kind in objects.items():
+        with pytest.raises(ValueError, match=f"'{name}' has the class {kind}; save a numeric"):
+            read("a.mat", content, name)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "c8", "?"])
+def test_every_numeric_class_of_matlab(read, dtype):
+    array = np.array([[1, 0, 1], [0, 1, 1]], dtype)
+    content = saved(scipy.io.savemat, {"a_name_of_63_letters".ljust(63, "x"): array})
+    assert_array_equal(read("a.mat", content), array, strict=True)
 
 
 def test_mat_version_4_and_sparse(read):
@@ -209,7 +229,7 @@ def test_slices_from_disk_are_numpys(tmp_path_factory, shape, order, dtype, star
     ],
 )
 def test_written_files_load_elsewhere(tmp_path, name, load):
-    with FrameWriter(tmp_path / name, "llr", 2) as writer:
+    with write_frames(tmp_path / name, "llr", 2) as writer:
         writer.write(MATRIX[:1])
         writer.write(MATRIX[1:])
     assert_array_equal(load(tmp_path / name), MATRIX)
