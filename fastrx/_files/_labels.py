@@ -12,6 +12,7 @@ from typing import NamedTuple
 from fastrx._files._cells import is_word, parse_number
 
 _INDEX_NAME = re.compile(r"|index|level_\d|Unnamed: \d+(\.\d+)?")  # those that pandas gives
+_REAL = re.compile(r"[+-]?\d+(\.\d*)?(e[+-]?\d+)?", re.IGNORECASE)
 _LONGEST_PILOT_RUN = 64  # a longer 0, 1, 2, ... is taken for the identity interleaver
 
 
@@ -43,7 +44,8 @@ def find_labels(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> Labels
 
     is_header = _is_numbering(top, [cell for row in rows[1:] for cell in row])
     is_index = _is_numbering(left, [cell for row in rows for cell in row[1:]])
-    if is_header and not (is_index and len(left) > len(top) == 2):  # a Series may start with 0,1
+    # Where both count, it is the index if that leaves a vector or a square.
+    if is_header and not (is_index and len(left) > 2 and len(top) - 1 in (1, len(left))):
         return Labels(rows=1)
     if is_index:
         return Labels(columns=1)
@@ -73,14 +75,17 @@ def _corner_width(top: Sequence[str], below: Sequence[Sequence[str]]) -> int:
 
 
 def _around_typed_values(rows: Sequence[Sequence[str]]) -> Labels | None:
-    """Beside a block of Python's (1+2j) or True and False, all else is a label, in any form."""
+    """Beside a block of Python's (1+2j) or True and False, any real number or word is a label."""
 
     def is_typed(cell: str) -> bool:
         return cell.endswith(("j", "j)")) or isinstance(parse_number(cell), bool)
 
-    above = len(list(takewhile(lambda row: not any(map(is_typed, row)), rows)))
-    beside = len(list(takewhile(lambda cell: not is_typed(cell), rows[-1])))
-    if not above + beside or any(is_typed(cell) for row in rows for cell in row[:beside]):
+    def is_label(cell: str) -> bool:
+        return is_word(cell) or bool(_REAL.fullmatch(cell))
+
+    above = len(list(takewhile(lambda row: all(map(is_label, row)), rows)))
+    beside = len(list(takewhile(is_label, rows[-1])))
+    if not above + beside or not all(is_label(cell) for row in rows for cell in row[:beside]):
         return None
     block = [cell for row in rows[above:] for cell in row[beside:]]
     # Without brackets, 1, -1, 1j, -1j is a vector that someone typed.
@@ -93,10 +98,12 @@ def _around_typed_values(rows: Sequence[Sequence[str]]) -> Labels | None:
 
 def _is_numbering(edge: Sequence[str], rest: Sequence[str]) -> bool:
     """Whether the first row or column, `edge`, cannot be data."""
+    if rest and len(edge) > 2:  # a spreadsheet may have made it 0.00, 1.00, 2.00
+        return all(parse_number(cell) == number for number, cell in enumerate(edge))
     if not rest or not _counts(edge):
         return False
-    if len(edge) > 1:
-        return len(edge) > 2 or not set(rest) <= {"0", "1"}
+    if len(edge) == 2:
+        return not set(rest) <= {"0", "1"}
     values = [parse_number(cell) for cell in rest]
     if all(type(value) is complex for value in values):
         return all(cell.endswith("j") for cell in rest)

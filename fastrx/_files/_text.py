@@ -55,8 +55,8 @@ def _split_lines(text: str) -> tuple[list[str], dict[int, list[str]]]:
     lines: dict[int, list[str]] = {}
     for line_number, line in enumerate(text.split("\n"), start=1):
         cells = split_cells(line)
-        if cells and not lines and all(map(is_word, cells)):
-            heading = cells
+        if cells and all(map(is_word, cells)) and all(row == [""] for row in lines.values()):
+            heading, lines = cells, {}
         elif cells or line == '""':  # how pandas writes a missing value in a single column
             lines[line_number] = cells or [""]
     return heading, lines

@@ -86,6 +86,11 @@ def test_frames_under_any_numeric_header(path, columns, index):
     assert_array_equal(read_array(path), ARRAYS["frames"])
 
 
+def test_a_header_that_a_spreadsheet_has_formatted(path):
+    path.write_text("0,00;1,00;2,00\n1,00;0,00;0,00\n0,00;0,00;1,00\n")
+    assert read_array(path).tolist() == [[1, 0, 0], [0, 0, 1]]
+
+
 @pytest.mark.parametrize("values", [[1, 5, 9], [0, 1, 2], [7, 3]])
 def test_a_vector_as_one_row_under_a_header(path, values):
     for index in (True, False):
@@ -134,6 +139,9 @@ def test_a_named_column_that_counts_gets_a_warning_whose_advice_works(path):
         ("0\n1+1i\n1-1i", [0, 1 + 1j, 1 - 1j]),
         ("1,(0.5+1j)\n(0.5-1j),2", [[1, 0.5 + 1j], [0.5 - 1j, 2]]),
         ("0,0,1\n1,0,0", [[0, 0, 1], [1, 0, 0]]),
+        ("1+1i,2+2i\n(3+3j),(4+4j)", [[1 + 1j, 2 + 2j], [3 + 3j, 4 + 4j]]),
+        ("inf,inf\n(3+3j),(4+4j)", [[np.inf, np.inf], [3 + 3j, 4 + 4j]]),
+        ('Title\n""\npilots\n0\n5', [0, 5]),
     ],
 )
 def test_data_that_look_like_labels_are_kept(path, text, values):
