@@ -9,6 +9,14 @@
  *     `create` copies the arrays of its spec but only borrows other handles, which must outlive
  *     the new one. `destroy` accepts NULL.
  *   - A call that fails leaves its outputs unspecified. No call changes the floating-point mode.
+ *   - A spec never changes. What is added later goes into an options struct, which begins with its
+ *     own size and in which zero is always the default:
+ *
+ *         const fastrx_code_options options = {.size = sizeof options, .inverted = 2};
+ *         fastrx_code_create_with(&spec, &options, &code);
+ *
+ *     Options may be NULL. They grow at their end only, and any size is understood; setting a
+ *     member that the linked library does not know is FASTRX_BAD_ARGUMENT.
  */
 #ifndef FASTRX_H
 #define FASTRX_H
@@ -21,7 +29,7 @@ extern "C" {
 #endif
 
 /* Raised whenever declarations are added. Existing ones keep their meaning. */
-#define FASTRX_API_VERSION 1
+#define FASTRX_API_VERSION 2
 
 #define FASTRX_CERTAIN 1e32f
 #define FASTRX_MAX_GENERATORS 8
@@ -60,7 +68,8 @@ typedef struct fastrx_code fastrx_code;
 typedef enum {
     FASTRX_ZERO_TAIL = 0,
     FASTRX_TRUNCATED = 1,
-    FASTRX_TAIL_BITING = 2
+    FASTRX_TAIL_BITING = 2,
+    FASTRX_OPEN = 3 /* encoded like FASTRX_TRUNCATED; decoded from any first state */
 } fastrx_termination;
 
 typedef struct {
@@ -72,12 +81,19 @@ typedef struct {
     const uint8_t *puncture; /* [outputs][puncture_period], 1 = sent; no column may be empty */
 } fastrx_code_spec;
 
+typedef struct {
+    size_t size;
+    uint64_t inverted; /* bit j is set if the output of generator j is inverted */
+} fastrx_code_options;
+
 fastrx_status fastrx_code_create(const fastrx_code_spec *spec, fastrx_code **code);
+fastrx_status fastrx_code_create_with(const fastrx_code_spec *spec,
+                                      const fastrx_code_options *options, fastrx_code **code);
 void fastrx_code_destroy(fastrx_code *code);
 
 size_t fastrx_coded_length(const fastrx_code *code, size_t info_length);
 
-/* The most information bits whose coded length is within `capacity`, or 0. */
+/* The most information bits that have a codeword within `capacity`, or 0. */
 size_t fastrx_info_length(const fastrx_code *code, size_t capacity);
 
 /* bits: [frames][info_length] of 0 and 1. coded: [frames][coded length].
@@ -224,7 +240,7 @@ void fastrx_detection_destroy(fastrx_detection *detection);
 
 /* One iteration for `count` frames of the batch: those in `which`, ascending, or all if it is NULL.
  * The first step must take all. prior (the decoder's extrinsics, or NULL) and extrinsic:
- * [count][coded_length], in the decoder's order. */
+ * [count][coded_length], in the decoder's order. A step that fails changes no state. */
 fastrx_status fastrx_detection_step(fastrx_detection *detection, size_t count, const size_t *which,
                                     const float *prior, float *extrinsic);
 

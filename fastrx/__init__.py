@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from fastrx._version import __version__
 from fastrx.channel import ChannelEstimate, ChannelPrior
-from fastrx.code import Code, ConvCode, Decoded, SoftOutput
+from fastrx.code import Code, ConvCode, Decoded, SoftOutput, Uncoded
 from fastrx.constellation import Constellation
 from fastrx.detector import RECEIVERS, Detection, Detector
 from fastrx.environment import available_cores, get_include, get_library, isa
@@ -32,6 +32,7 @@ __all__ = [
     "Reception",
     "Scenario",
     "SoftOutput",
+    "Uncoded",
     "__version__",
     "available_cores",
     "get_include",

@@ -58,14 +58,6 @@ def as_doubles(name: str, value: Any) -> NDArray[np.float64]:
     return convert(name, value, np.float64, "fiu", "real numbers")
 
 
-def as_llrs(name: str, value: Any) -> Floats:
-    what = (
-        "LLRs as floats or signed integers (bool and unsigned arrays are hard bits: "
-        "1.0 - 2.0 * bits turns them into LLRs)"
-    )
-    return convert(name, value, np.float32, "fi", what)
-
-
 def as_bits(name: str, value: Any) -> Bits:
     array = as_array(name, value)
     if array.dtype.kind in "fi" or (array.dtype.kind == "u" and array.max(initial=0) > 1):

@@ -3,12 +3,22 @@
 import math
 import numbers
 import operator
+import sys
+import warnings
 from collections.abc import Collection
 from typing import Any, TypeVar
 
 import numpy as np
 
 T = TypeVar("T")
+
+
+def warn(message: str) -> None:
+    """Of input that is legal but almost surely a mistake. Points at the user's own line."""
+    frame, level = sys._getframe(), 1  # noqa: SLF001
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastrx":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def _bounds(low: float | None, high: float | None) -> str:

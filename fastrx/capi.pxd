@@ -1,7 +1,7 @@
 # The declarations of fastrx.h, which documents them. Compile with fastrx.get_include() on the
 # include path, and link fastrx.get_library().
 
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 
 cdef extern from "fastrx.h" nogil:
@@ -41,6 +41,7 @@ cdef extern from "fastrx.h" nogil:
         FASTRX_ZERO_TAIL
         FASTRX_TRUNCATED
         FASTRX_TAIL_BITING
+        FASTRX_OPEN
 
     ctypedef struct fastrx_code_spec:
         size_t outputs
@@ -50,6 +51,12 @@ cdef extern from "fastrx.h" nogil:
         size_t puncture_period
         const uint8_t *puncture
 
+    ctypedef struct fastrx_code_options:
+        size_t size
+        uint64_t inverted
+
+    fastrx_status fastrx_code_create_with(
+        const fastrx_code_spec *spec, const fastrx_code_options *options, fastrx_code **code)
     fastrx_status fastrx_code_create(const fastrx_code_spec *spec, fastrx_code **code)
     void fastrx_code_destroy(fastrx_code *code)
     size_t fastrx_coded_length(const fastrx_code *code, size_t info_length)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastrx import _arrays, _checks
+from fastrx import _arrays, _checks, _llrs
 from fastrx._arrays import Floats, Samples, Scalar, Shape
 from fastrx._immutable import Compiled
 from fastrx._kernels import _native
@@ -104,7 +104,7 @@ class Constellation(Compiled[_native.Constellation]):
         shape = _arrays.common_shape(y=y, noise_var=noise_var, h=h, h_var=h_var) or (1,)
         llr_shape = (*shape[:-1], shape[-1] * self.bits_per_symbol)
         if prior is not None:
-            prior = _arrays.broadcast("prior", _arrays.as_llrs("prior", prior), llr_shape)
+            prior = _llrs.read("prior", prior, llr_shape)
         try:
             llr = self._kernel.demap(
                 method,

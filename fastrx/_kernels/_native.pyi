@@ -29,7 +29,12 @@ def multiply_adds(rounds: int) -> float: ...
 
 class Code:
     def __init__(
-        self, generators: _Words, feedback: int, termination: int, puncture: _Bits | None
+        self,
+        generators: _Words,
+        inverted: int,
+        feedback: int,
+        termination: int,
+        puncture: _Bits | None,
     ) -> None: ...
     def wrap(self) -> int: ...
     def coded_length(self, info_length: int) -> int: ...

@@ -18,6 +18,7 @@ TERMINATIONS = {
     "zero": capi.FASTRX_ZERO_TAIL,
     "truncated": capi.FASTRX_TRUNCATED,
     "tail-biting": capi.FASTRX_TAIL_BITING,
+    "open": capi.FASTRX_OPEN,
 }
 
 
@@ -25,7 +26,7 @@ cdef class Code:
     cdef capi.fastrx_code *handle
 
     def __cinit__(
-        self, generators, uint32_t feedback,
+        self, generators, uint32_t inverted, uint32_t feedback,
         capi.fastrx_termination termination, puncture,
     ):
         cdef capi.fastrx_code_spec spec = capi.fastrx_code_spec(
@@ -36,7 +37,10 @@ cdef class Code:
             puncture_period=0 if puncture is None else puncture.shape[1],
             puncture=<const uint8_t *>data(puncture),
         )
-        check(capi.fastrx_code_create(&spec, &self.handle))
+        cdef capi.fastrx_code_options options = capi.fastrx_code_options(
+            sizeof(capi.fastrx_code_options), inverted
+        )
+        check(capi.fastrx_code_create_with(&spec, &options, &self.handle))
 
     def __dealloc__(self):
         capi.fastrx_code_destroy(self.handle)

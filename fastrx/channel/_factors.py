@@ -21,11 +21,27 @@ _SPECTRUM_CUT = 1e-10
 _FLOAT32_NOISE = 2e-6
 
 
+# With more nodes than this, reducing a quadrature takes minutes and the eigenvectors seconds.
+_MOST_NODES = 1500
+
+
+def least_rank(cycles: Reals, size: int) -> int:
+    """A cheap lower bound: paths two resolution cells apart have a mode each."""
+    return (len(np.unique(np.floor(cycles % 1 * size) // 2)) + 1) // 2
+
+
+def least_even_rank(width: float, size: int) -> int:
+    """The same for a spectrum that fills `width` cycles, whose edges add some weak modes."""
+    cells = math.floor(width * size)
+    return min(size, max(1, cells + 8 * (cells >= 16)))
+
+
 def require_affordable(positions: int, rank: int) -> None:
     if rank > _native.MAX_RANK or positions * rank > _native.MAX_FACTOR_ENTRIES:
         raise ValueError(
-            f"this channel needs {rank} modes at {positions} positions; the limits are "
-            f"{_native.MAX_RANK} modes and {_native.MAX_FACTOR_ENTRIES} for their product"
+            f"this channel needs {rank} or more modes at {positions} positions; the limits are "
+            f"{_native.MAX_RANK} modes and {_native.MAX_FACTOR_ENTRIES} for their product, so "
+            "use fewer subcarriers or symbols a frame, or less delay or Doppler"
         )
 
 
@@ -38,17 +54,50 @@ def of_paths(cycles: Reals, powers: Reals, size: int, cut: float = _ROUNDING) ->
     require_affordable(size, len(cycles))
     offsets = np.arange(size) - (size - 1) / 2
     factor = np.exp(-2j * np.pi * np.outer(offsets, cycles)) * np.sqrt(powers)
-    factor = factor @ _strong_modes(np.vstack([factor.real, factor.imag]), cut)
-    mirrored: Matrix = (factor + factor[::-1].conj()) / 2
-    return mirrored
+    return _mirrored(factor @ _strong_modes(np.vstack([factor.real, factor.imag]), cut))
 
 
 def of_even_delays(max_cycles: float, size: int, symbols: int) -> Matrix:
     """For unit power spread evenly over the delays up to `max_cycles` a subcarrier."""
     from scipy.special import roots_legendre
 
-    nodes, weights = roots_legendre(_quadrature_order(np.pi * max_cycles * size, size))
-    return of_paths(max_cycles * (nodes + 1) / 2, weights / 2, size, _SPECTRUM_CUT / symbols)
+    order, cut = _quadrature_order(np.pi * max_cycles * size, size), _SPECTRUM_CUT / symbols
+    if order > _MOST_NODES:
+        return _of_slepian_sequences(max_cycles, size, cut)
+    nodes, weights = roots_legendre(order)
+    return of_paths(max_cycles * (nodes + 1) / 2, weights / 2, size, cut)
+
+
+def _of_slepian_sequences(width: float, size: int, cut: float) -> Matrix:
+    """The eigenvectors of an even spectrum are those of a tridiagonal matrix (Slepian, 1978)."""
+    from scipy.linalg import eigh_tridiagonal, matmul_toeplitz
+
+    steps = np.arange(size)
+    offsets = steps - (size - 1) / 2
+    count = min(size, math.ceil(width * size) + 40)
+    _, modes = eigh_tridiagonal(
+        offsets**2 * np.cos(np.pi * width),
+        steps[1:] * (size - steps[1:]) / 2,
+        select="i",
+        select_range=(size - count, size - 1),
+        lapack_driver="stemr",
+    )
+    modes = modes[:, ::-1]
+    # All but the last modes have the full power of 1 / width, to rounding.
+    edge = modes[:, -80:]
+    powers = np.full(count, 1 / width)
+    powers[-80:] = (edge * matmul_toeplitz(np.sinc(width * steps), edge)).sum(axis=0)
+    modes, powers = modes[:, powers > cut], powers[powers > cut]
+    # LAPACK's signs differ between builds. Odd modes turn imaginary, to mirror the factor.
+    signs = np.sign(_fixed_noise((size,)) @ modes) * np.resize([1, 1j], len(powers))
+    factor = np.exp(-1j * np.pi * width * offsets)[:, None] * modes * (signs * np.sqrt(powers))
+    return _mirrored(factor)
+
+
+def _mirrored(factor: Matrix) -> Matrix:
+    """Makes exact a symmetry that holds up to rounding."""
+    mirrored: Matrix = (factor + factor[::-1].conj()) / 2
+    return mirrored
 
 
 def of_jakes(doppler_cycles: float, size: int, subcarriers: int) -> Reals:
@@ -127,7 +176,11 @@ def _canonical_rotation(basis: NDArray[Any]) -> NDArray[Any]:
     LAPACK's signs, and its vectors for nearly equal eigenvalues, differ between builds. The frames
     drawn from a seed must not.
     """
-    words = np.random.PCG64(0).random_raw(basis.shape)
-    left, _, right = np.linalg.svd(basis.conj().T @ (words / 2.0**64 - 0.5))
+    left, _, right = np.linalg.svd(basis.conj().T @ _fixed_noise(basis.shape))
     rotation: NDArray[Any] = left @ right
     return rotation
+
+
+def _fixed_noise(shape: tuple[int, ...]) -> Reals:
+    noise: Reals = np.random.PCG64(0).random_raw(shape) / 2.0**64 - 0.5
+    return noise

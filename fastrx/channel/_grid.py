@@ -6,7 +6,8 @@ import numpy as np
 
 from fastrx import _checks
 from fastrx._kernels import _native
-from fastrx.channel._factors import Reals
+from fastrx.channel import _factors
+from fastrx.channel._factors import Matrix, Reals
 
 # An OFDM symbol with the normal cyclic prefix of LTE and NR, on average, over one without.
 _WITH_PREFIX = 15 / 14
@@ -36,6 +37,14 @@ class Grid(NamedTuple):
                 f"doppler * symbol_duration must be at most 0.5, got {grid.doppler_cycles:.3g}; "
                 "doppler is in Hz and symbol_duration in seconds"
             )
+        idle = [name for name in ("doppler", "symbol_duration") if getattr(grid, name)]
+        if idle and grid.symbols == 1:
+            _checks.warn(
+                f"{' and '.join(idle)} can have no effect on a single OFDM symbol, within which "
+                "the channel stands still; set symbols too, such as symbols=14"
+            )
+        elif idle == ["symbol_duration"]:
+            _checks.warn("symbol_duration has no effect on a still channel; set doppler too")
         return grid
 
     @property
@@ -50,3 +59,24 @@ class Grid(NamedTuple):
                 f"of {1 / self.spacing:.3g} s. If it is in ns, multiply by 1e-9"
             )
         return delays * self.spacing
+
+    def factors_of_paths(self, cycles: Reals, powers: Reals) -> tuple[Matrix, Reals]:
+        """The factors across the subcarriers and along the symbols."""
+        along = self._time_factor(_factors.least_rank(cycles[powers > 1e-12], self.subcarriers))
+        return _factors.of_paths(cycles, powers, self.subcarriers), along
+
+    def factors_of_even_delays(self, max_cycles: float) -> tuple[Matrix, Reals]:
+        along = self._time_factor(_factors.least_even_rank(max_cycles, self.subcarriers))
+        return _factors.of_even_delays(max_cycles, self.subcarriers, self.symbols), along
+
+    def _time_factor(self, least_rank: int) -> Reals:
+        """Jakes' factor, if it leaves room for so many modes across the subcarriers.
+
+        Computing those can take a minute, so a channel past the limits is refused first.
+        """
+        size = self.subcarriers * self.symbols
+        least_in_time = _factors.least_even_rank(2 * self.doppler_cycles, self.symbols)
+        _factors.require_affordable(size, least_rank * least_in_time)
+        factor = _factors.of_jakes(self.doppler_cycles, self.symbols, self.subcarriers)
+        _factors.require_affordable(size, least_rank * factor.shape[1])
+        return factor

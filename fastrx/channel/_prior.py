@@ -86,10 +86,10 @@ class ChannelPrior(Compiled[_native.Channel]):
         )
         powers = _shares(np.array(profile.powers_db))
         fading = slice(int(profile.specular), None)
-        factor = _factors.of_paths(cycles[fading], powers[fading], grid.subcarriers)
+        factors = grid.factors_of_paths(cycles[fading], powers[fading])
         arguments = {"name": name, "delay_spread": delay_spread}
         mean = np.sqrt(powers[0]) if profile.specular else 0.0
-        return cls._on_grid("from_profile", arguments, grid, factor, mean)
+        return cls._on_grid("from_profile", arguments, grid, factors, mean)
 
     @classmethod
     def from_taps(
@@ -118,8 +118,8 @@ class ChannelPrior(Compiled[_native.Channel]):
         _arrays.require_finite("delays", delays)
         _arrays.require_finite("powers_db", powers_db)
         cycles = grid.delay_cycles("delays", delays)
-        factor = _factors.of_paths(cycles, _shares(powers_db), grid.subcarriers)
-        return cls._on_grid("from_taps", {"delays": delays, "powers_db": powers_db}, grid, factor)
+        factors = grid.factors_of_paths(cycles, _shares(powers_db))
+        return cls._on_grid("from_taps", {"delays": delays, "powers_db": powers_db}, grid, factors)
 
     @classmethod
     def from_max_delay(
@@ -136,8 +136,8 @@ class ChannelPrior(Compiled[_native.Channel]):
         grid = Grid(subcarriers, spacing, symbols, doppler, symbol_duration).checked()
         max_delay = _checks.real("max_delay", max_delay, 0)
         (cycles,) = grid.delay_cycles("max_delay", np.array([max_delay]))
-        factor = _factors.of_even_delays(cycles, grid.subcarriers, grid.symbols)
-        return cls._on_grid("from_max_delay", {"max_delay": max_delay}, grid, factor)
+        factors = grid.factors_of_even_delays(cycles)
+        return cls._on_grid("from_max_delay", {"max_delay": max_delay}, grid, factors)
 
     @classmethod
     def from_covariance(cls, cov: ArrayLike, mean: ArrayLike | None = None) -> Self:
@@ -221,9 +221,14 @@ class ChannelPrior(Compiled[_native.Channel]):
 
     @classmethod
     def _on_grid(
-        cls, method: str, arguments: dict[str, Any], grid: Grid, factor: Matrix, mean: float = 0.0
+        cls,
+        method: str,
+        arguments: dict[str, Any],
+        grid: Grid,
+        factors: tuple[Matrix, Reals],
+        mean: float = 0.0,,
     ) -> Self:
-        time_factor = _factors.of_jakes(grid.doppler_cycles, grid.symbols, grid.subcarriers)
+        factor, time_factor = factors
         size = grid.symbols * grid.subcarriers
         _factors.require_affordable(size, factor.shape[1] * time_factor.shape[1])
         if grid.subcarriers == 1:

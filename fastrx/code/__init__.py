@@ -3,6 +3,7 @@
 from fastrx.code._codec import Decision, Decoder, encode, identity, lengths_within
 from fastrx.code._conv import ConvCode
 from fastrx.code._interface import Code, Decoded, SoftOutput
+from fastrx.code._uncoded import Uncoded
 
 __all__ = [
     "Code",
@@ -11,6 +12,7 @@ __all__ = [
     "Decoded",
     "Decoder",
     "SoftOutput",
+    "Uncoded",
     "encode",
     "identity",
     "lengths_within",

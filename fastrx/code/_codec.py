@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrx import _arrays, _checks
+from fastrx import _arrays, _checks, _llrs
 from fastrx._arrays import Bits, Floats, Shape
 from fastrx._kernels import _native
 from fastrx.code._conv import ConvCode
 from fastrx.code._interface import Code
+from fastrx.code._uncoded import Uncoded
 
-_BUILT_IN = (ConvCode,)
+_BUILT_IN = (ConvCode, Uncoded)
 
 
 def identity(code: Code) -> tuple[Any, ...] | None:
@@ -26,19 +27,27 @@ def identity(code: Code) -> tuple[Any, ...] | None:
     return tuple(getattr(code, name) for name in inspect.signature(type(code)).parameters)
 
 
-def lengths_within(code: Any, capacity: int) -> tuple[int, int]:
-    """The information and coded bits of the code's longest codeword within `capacity`."""
+def lengths_within(code: Any, capacity: int, info_length: int | None) -> tuple[int, int]:
+    """The information and coded bits of a codeword within `capacity`: by default, the longest."""
     methods = ("info_length", "coded_length", "encode", "decode")
     if missing := [name for name in methods if not callable(getattr(code, name, None))]:
         raise TypeError(
             f"code must be a ConvCode or have the methods of fastrx.Code; "
             f"{type(code).__name__} lacks {', '.join(missing)}"
         )
-    info = code.info_length(capacity)
-    info = _checks.integer(_result_of(code, "info_length"), info, 1, capacity)
+    info = _checks.integer(_result_of(code, "info_length"), code.info_length(capacity), 1, capacity)
+    if info_length is not None:
+        longest, info = info, _checks.integer("info_length", info_length, 1)
+        if info > longest:
+            raise ValueError(
+                f"info_length is {info}, but the link has room for {capacity} coded bits, which "
+                f"hold at most {longest} information bits"
+            )
     coded = _checks.integer(
         _result_of(code, "coded_length"), code.coded_length(info), info, capacity
     )
+    if info_length is not None:
+        encode(code, np.zeros((1, info), np.uint8), coded)  # not every code has every length
     return info, coded
 
 
@@ -69,6 +78,11 @@ class Decoder:
         self._info_length = info_length
         parameters = _parameters(code)
         self._options = {"algorithm": algorithm} if _wants(code, parameters, algorithm) else {}
+        if isinstance(code, _BUILT_IN) and algorithm != "log-map" and not self._options:
+            _checks.warn(
+                f"{type(code).__name__}.decode cannot be told algorithm={algorithm!r}, so only the "
+                'demapper uses it; give decode the parameter algorithm="log-map" and pass it on'
+            )
         self._keeps_state = "state" in parameters and parameters["state"].default is None
 
     def __call__(self, llr: Floats, state: NDArray[Any] | None) -> Decision:
@@ -90,7 +104,7 @@ class Decoder:
                 f"got a {type(output).__name__} without .{field}"
             )
         name = f".{field} in {_result_of(self._code, 'decode')}"
-        llr = _arrays.as_llrs(name, getattr(output, field))
+        llr = _llrs.read(name, getattr(output, field))
         _require_shape(name, llr.shape, shape)
         _arrays.require_no_nan(name, llr)
         return llr

@@ -1,12 +1,13 @@
 """Convolutional codes: encoding, and soft-in soft-out decoding by the BCJR algorithm."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrx import _arrays, _checks
+from fastrx import _arrays, _checks, _llrs
 from fastrx._arrays import Bits
 from fastrx._immutable import Compiled
 from fastrx._kernels import _native
@@ -17,10 +18,11 @@ from fastrx.code._interface import Decoded
 class ConvCode(Compiled[_native.Code]):
     """A rate-1/n convolutional code.
 
-    `generators` are octal, with the most significant bit on the current input. With `feedback` the
-    encoder is recursive, and a generator equal to it is systematic. `termination` is "zero",
-    "truncated" or "tail-biting". `puncture` has one row of 0 and 1 per generator, and repeats
-    through the frame and its tail.
+    `generators` are octal, with the most significant bit on the current input; a negative one's
+    output is inverted. With `feedback` the encoder is recursive, and a generator equal to it is
+    systematic. `termination` is "zero", "truncated", "tail-biting", or "open" for a piece of a
+    stream, which may begin and end in any state. `puncture` has one row of 0 and 1 per generator,
+    and repeats through the frame and its tail.
 
     >>> code = ConvCode((0o7, 0o5))
     >>> coded = code.encode([1, 0, 1])
@@ -53,7 +55,7 @@ class ConvCode(Compiled[_native.Code]):
         pattern = (
             None if puncture is None else _generators.read_puncture(puncture, len(polynomials))
         )
-        length = max(*polynomials, feedback or 1).bit_length()
+        length = max(*map(abs, polynomials), feedback or 1).bit_length()
         if length < 2:
             raise ValueError("generators must give a constraint length of at least 2, got 1")
         if feedback is not None and feedback.bit_length() < length:
@@ -62,7 +64,8 @@ class ConvCode(Compiled[_native.Code]):
                 f"got {feedback:#o}"
             )
         kernel = _native.Code(
-            np.array(polynomials, np.uint32),
+            np.abs(polynomials).astype(np.uint32),
+            sum(1 << j for j, taps in enumerate(polynomials) if taps < 0),
             feedback or 0,
             _native.TERMINATIONS[termination],
             pattern,
@@ -95,8 +98,6 @@ class ConvCode(Compiled[_native.Code]):
                 f"capacity must be at least {self.coded_length(1)} bits, the shortest codeword, "
                 f"got {capacity}"
             )
-        while not self._kernel.has_length(length):
-            length -= 1
         return length
 
     def encode(self, bits: ArrayLike) -> Bits:
@@ -116,11 +117,11 @@ class ConvCode(Compiled[_native.Code]):
         "log-map" is exact; "max-log" replaces each sum over paths by its largest term.
         """
         method = _native.ALGORITHMS[_checks.choice("algorithm", algorithm, _native.ALGORITHMS)]
-        llr = _arrays.as_llrs("llr", llr)
+        llr = _llrs.read("llr", llr)
         length = self._message_length(_arrays.frame_length("llr", llr))
         shape = (*llr.shape[:-1], length)
         if prior is not None:
-            prior = _arrays.broadcast("prior", _arrays.as_llrs("prior", prior), shape)
+            prior = _llrs.read("prior", prior, shape)
         try:
             bits, posterior, extrinsic = self._kernel.decode(
                 method,
@@ -135,34 +136,37 @@ class ConvCode(Compiled[_native.Code]):
         return Decoded(bits.reshape(shape), posterior.reshape(shape), extrinsic.reshape(llr.shape))
 
     def _longest_within(self, capacity: int) -> int:
-        length = self._kernel.info_length(capacity)
-        if length > _native.MAX_INFO_LENGTH:
+        if capacity >= self._kernel.coded_length(_native.MAX_INFO_LENGTH + 1):
             raise ValueError(
                 f"a frame of {capacity} coded bits is past the limit of "
                 f"{_native.MAX_INFO_LENGTH} information bits"
             )
-        return length
+        return self._kernel.info_length(capacity)
 
     def _message_length(self, coded_length: int) -> int:
         length = self._longest_within(coded_length)
-        if not length or self._kernel.coded_length(length) != coded_length:
-            nearest = [self._kernel.coded_length(k) for k in (length, length + 1) if k]
-            raise ValueError(
-                f"llr has {coded_length} values a frame, which is no codeword length of {self!r}; "
-                f"the nearest valid lengths are {' and '.join(map(str, nearest))}"
-            )
-        self._require_codewords(length)
-        return length
+        if length and self._kernel.coded_length(length) == coded_length:
+            return length
+        longer = next(k for k in itertools.count(length + 1) if self._kernel.has_length(k))
+        for skipped in range(length + 1, longer):
+            if self._kernel.coded_length(skipped) == coded_length:
+                self._require_codewords(skipped)
+        nearest = [self._kernel.coded_length(k) for k in (length, longer) if k]
+        raise ValueError(
+            f"llr has {coded_length} values a frame, which is no codeword length of {self!r}; "
+            f"the nearest valid lengths are {' and '.join(map(str, nearest))}"
+        )
 
     def _require_codewords(self, length: int) -> None:
         if self.feedback and not self._kernel.has_length(length):
+            shorter = self._kernel.info_length(self._kernel.coded_length(length))
             raise ValueError(
                 f"{self!r} cannot close its circle on {length} information bits, a multiple of a "
-                "period of its feedback; use one bit more or less"
+                f"period of its feedback; the longest length below that works is {shorter}"
             )
 
     def _arguments(self) -> tuple[Any, ...]:
-        digits = tuple(f"{generator:o}" for generator in self.generators)
+        digits = tuple(map(oct, self.generators))
         return digits, self.feedback, self.termination, self.puncture
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastrx import _arrays, _checks
+from fastrx import _arrays, _checks, _llrs
 from fastrx._arrays import Floats, Samples
 from fastrx._batch import Batch
 from fastrx._immutable import Compiled, kernel_of
@@ -141,7 +141,7 @@ class Detection:
                 raise ValueError(f"frames must be all {count} at the first step, got {len(which)}")
         shape = (*shape, self._coded_length)
         if prior is not None:
-            prior = _arrays.broadcast("prior", _arrays.as_llrs("prior", prior), shape)
+            prior = _llrs.read("prior", prior, shape)
             # The kernel would find it too, but only after it has advanced the frames before it.
             _arrays.require_no_nan("prior", prior)
             prior = prior.reshape(-1, self._coded_length)

@@ -1,6 +1,7 @@
 """Links: a code, a constellation, pilots and a channel put together, and the frames they carry."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -38,7 +39,8 @@ class Link(Compiled[_native.Link]):
     `channel.shape`. Data symbols fill the other positions in ascending order, with
     `sent[i] = coded[interleaver[i]]` and known zeros after the last coded bit. `seed` fixes the
     QPSK pilots and the interleaver unless they are given. Each of the `antennas` receives through
-    its own draw from `channel`.
+    its own draw from `channel`. `info_length` fixes the payload, which is otherwise the longest
+    that fits.
 
     >>> link = Link.preset("etu-16qam")
     >>> link.info_length, link.coded_length
@@ -59,6 +61,7 @@ class Link(Compiled[_native.Link]):
     """The positions in a frame, pilots included."""
     info_length: int
     coded_length: int
+    _fixed_payload: bool
 
     def __init__(
         self,
@@ -70,6 +73,8 @@ class Link(Compiled[_native.Link]):
         interleaver: ArrayLike | None = None,
         seed: int = 0,
         antennas: int = 1,
+        *,
+        info_length: int | None = None,
     ) -> None:
         _require_unit_energy(_checks.instance("constellation", constellation, Constellation))
         size = _checks.instance("channel", channel, ChannelPrior).size
@@ -79,7 +84,8 @@ class Link(Compiled[_native.Link]):
         capacity = (size - len(positions)) * constellation.bits_per_symbol
         if not capacity:
             raise ValueError(f"pilots must leave room for data, but take all {size} positions")
-        info_length, coded_length = lengths_within(code, capacity)
+        fixed_payload = info_length is not None
+        info_length, coded_length = lengths_within(code, capacity, info_length)
         symbols = _layout.pilot_symbols(pilot_symbols, len(positions), seed)
         permutation = _layout.interleaver(interleaver, coded_length, seed)
         self._initialise(
@@ -94,6 +100,7 @@ class Link(Compiled[_native.Link]):
             size=size,
             info_length=info_length,
             coded_length=coded_length,
+            _fixed_payload=fixed_payload,
             _kernel=_native.Link(
                 kernel_of(constellation),
                 size,
@@ -145,7 +152,8 @@ class Link(Compiled[_native.Link]):
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.code, self.constellation, self.channel
         layout = self.pilots, self.pilot_symbols, self.interleaver
-        return type(self), (*parts, *layout, self.seed, self.antennas)
+        options: dict[str, Any] = {"info_length": self.info_length} if self._fixed_payload else {}
+        return partial(type(self), **options), (*parts, *layout, self.seed, self.antennas)
 
     def __repr__(self) -> str:
         antennas = f", {self.antennas} antennas" if self.antennas > 1 else ""

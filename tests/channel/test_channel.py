@@ -1,5 +1,7 @@
 """Channel priors and the joint update."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from checks import assert_gaussians_close, assert_identical, complex_normal, each_isa
@@ -9,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import channel, data
 
 from fastrx import ChannelPrior
+from fastrx.channel import _factors
 
 SNRS_DB = np.array([-10, 0, 10, 20, 30, 40, 50, 60])
 SYMBOL = 15 / 14 / 15e3
@@ -270,3 +273,57 @@ def test_the_recipe_rebuilds_the_prior(make):
     constructor, arguments = original.recipe
     rebuilt = getattr(ChannelPrior, constructor)(**arguments)
     assert_describes(rebuilt, channel.Prior(original.mean, original.covariance()))
+
+
+@pytest.mark.parametrize(("max_delay", "size"), [(66e-6, 1000), (1 / 15e3, 999), (40e-6, 1601)])
+def test_a_very_wide_even_prior(max_delay, size):
+    expected = channel.from_max_delay(max_delay, size, 15e3).cov
+    assert_allclose(ChannelPrior.from_max_delay(max_delay, size).covariance(), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ChannelPrior.from_max_delay(16.7e-6, 3276, symbols=14, doppler=300),
+        lambda: ChannelPrior.from_taps(
+            np.arange(2000) * 2e-8, np.zeros(2000), 3276, 15e3, symbols=14, doppler=300
+        ),
+        lambda: ChannelPrior.from_profile("ETU", 16, symbols=4096, doppler=4000),
+    ],
+)
+def test_a_prior_past_the_limits_is_refused_before_it_is_factored(make):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="modes"):
+            make()
+        assert tracemalloc.get_traced_memory()[1] < 2e6
+    finally:
+        tracemalloc.stop()
+
+
+@given(st.integers(1, 120), st.floats(0, 1), st.lists(st.floats(0, 1), min_size=1, max_size=60))
+def test_the_early_refusal_never_overrates_a_rank(size, width, cycles):
+    cycles, powers = np.array(cycles), np.full(len(cycles), 1 / len(cycles))
+    assert _factors.least_rank(cycles, size) <= _factors.of_paths(cycles, powers, size).shape[1]
+    least = _factors.least_even_rank(width, size)
+    assert least <= _factors.of_even_delays(width, size, 1).shape[1]
+    assert least <= _factors.of_jakes(width / 2, size, 1).shape[1]
+
+
+@pytest.mark.parametrize(
+    ("idle", "remedy"),
+    [
+        ({"doppler": 70}, {"symbols": 14}),
+        ({"symbols": 2, "symbol_duration": 1e-4}, {"doppler": 70}),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_setting_without_effect_says_so(idle, remedy):
+    with pytest.warns(UserWarning, match=f"no effect.*set {next(iter(remedy))}"):
+        still = ChannelPrior.from_profile("ETU", **idle)
+    assert ChannelPrior.from_profile("ETU", **idle, **remedy).rank > still.rank
+
+
+def test_independent_gains_keep_the_shape_of_a_grid():
+    assert ChannelPrior.rayleigh(12, symbols=2).shape == ChannelPrior.awgn(12, symbols=2).shape
+    assert ChannelPrior.awgn(12, symbols=2).shape == (2, 12)

@@ -22,7 +22,9 @@ from reference.code import Code, Decoded
 from fastrx import ConvCode
 
 both_algorithms = pytest.mark.parametrize("algorithm", ALGORITHMS)
-every_termination = pytest.mark.parametrize("termination", ["zero", "truncated", "tail-biting"])
+every_termination = pytest.mark.parametrize(
+    "termination", ["zero", "truncated", "tail-biting", "open"]
+)
 
 
 def random_frames(rng, code, length, count=2, mean=3.0):
@@ -120,6 +122,8 @@ def test_every_rate_and_constraint_length(constraint_length, outputs):
         pytest.param((0o16, 0o12), None, None, id="none has the last"),
         pytest.param((0o100, 0o171), None, None, id="systematic feed-forward"),
         pytest.param((0o15, 0o15, 0o13, 0o13), None, None, id="repeated"),
+        pytest.param((0o171, -0o133), None, None, id="inverted"),
+        pytest.param((-0o13, -0o15), 0o13, [[1, 1], [0, 1]], id="all inverted"),
         pytest.param((0o6, 0o5), None, None, id="catastrophic"),
         pytest.param((0o15, 0o17), 0o13, None, id="recursive, not systematic"),
         pytest.param((0o15, 0o13), 0o13, None, id="systematic bit last"),

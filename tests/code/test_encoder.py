@@ -1,8 +1,10 @@
 """ConvCode: its description, its lengths and its codewords."""
 
+import pickle
+
 import numpy as np
 import pytest
-from checks import PAPER_CODE, each_isa, signs
+from checks import ALGORITHMS, PAPER_CODE, each_isa, signs
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -103,3 +105,34 @@ def test_recursive_tail_biting_needs_a_circulation_state(length, rng):
 def test_any_feed_forward_code(others, termination, bits):
     arguments = (0o45, *others), None, termination
     assert_array_equal(ConvCode(*arguments).encode(bits), Code(*arguments).encode(bits))
+
+
+def test_the_sync_marker_of_ccsds():
+    """CCSDS 131.0-B inverts its second output."""
+    code = ConvCode((0o171, -0o133), termination="truncated")
+    marker = np.unpackbits(np.frombuffer(bytes.fromhex("1ACFFC1D"), np.uint8))
+    for _ in each_isa():
+        assert np.packbits(code.encode(marker)).tobytes().hex().upper() == "56081C971AA73D3E"
+    assert code == ConvCode(("171", "-133"), termination="truncated") == eval(repr(code))
+    assert code == pickle.loads(pickle.dumps(code)) != ConvCode((0o171, 0o133), None, "truncated")
+
+
+@pytest.mark.parametrize(
+    "arguments", [((0o171, -0o133), None), ((0o13, 0o15), 0o13), ((0o5, 0o7), None)]
+)
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_clean_piece_of_a_stream_decodes(arguments, algorithm, rng):
+    bits = rng.integers(2, size=(40, 300))
+    stream = 6 * signs(ConvCode(*arguments).encode(bits))
+    for _ in each_isa():
+        decoded = ConvCode(*arguments, "open").decode(stream[:, 200:400], algorithm=algorithm)
+        assert_array_equal(decoded.bits, bits[:, 100:200])
+
+
+def test_the_longest_length_within_a_capacity_has_codewords():
+    code = ConvCode((0o13, 0o15), 0o13, "tail-biting")
+    assert [code.info_length(capacity) for capacity in (27, 28, 29, 30)] == [13, 13, 13, 15]
+    with pytest.raises(ValueError, match="26 and 30"):
+        code.decode(np.ones(29))
+    with pytest.raises(ValueError, match="works is 13"):
+        code.decode(np.ones(28))

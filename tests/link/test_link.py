@@ -1,5 +1,7 @@
 """Links and the frames that they generate."""
 
+import pickle
+
 import numpy as np
 import pytest
 from checks import (
@@ -208,3 +210,22 @@ def test_gaussian_tails(sigmas, rng):
         for side in z.real, -z.real, z.imag, -z.imag:
             tail = np.mean(side > sigmas) * words / 2**32
             assert tail == pytest.approx(stats.norm.sf(sigmas), rel=0.025, abs=0)
+
+
+def test_a_fixed_payload():
+    link = paper_link(info_length=256)
+    assert (link.info_length, link.coded_length) == (256, 3 * 262)
+    frames = link.transmit(16, 20)
+    slots = np.zeros((20, 290 * 4), int)
+    slots[:, :786] = Code(PAPER_CODE).encode(frames.bits)[:, link.interleaver]
+    assert_array_equal(np.delete(frames.x, link.pilots, axis=1), link.constellation.map(slots))
+    assert_array_equal(receive(link, "bp-mf", frames).bits, frames.bits)
+    assert_identical(pickle.loads(pickle.dumps(link)).transmit(16, 20), frames)
+    assert_identical(paper_link(info_length=380).transmit(9, 2), paper_link().transmit(9, 2))
+
+
+def test_a_payload_that_does_not_fit():
+    with pytest.raises(ValueError, match="at most 380"):
+        paper_link(info_length=381)
+    with pytest.raises(ValueError, match="works is 13"):
+        paper_link(ConvCode((0o13, 0o15), 0o13, "tail-biting"), info_length=14)

@@ -29,7 +29,7 @@ def cases(*rows):
 @cases(
     ("generators", lambda: ConvCode(())),
     ("generators", lambda: ConvCode((0, 0o7))),
-    ("generators", lambda: ConvCode((-5, 0o7))),
+    ("feedback", lambda: ConvCode((0o5, 0o7), feedback=-0o7)),
     ("octal", lambda: ConvCode(("139", "171"))),
     ("constraint length", lambda: ConvCode((1, 1))),
     ("feedback", lambda: ConvCode((0o13, 0o15), feedback=0o3)),

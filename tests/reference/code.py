@@ -24,7 +24,7 @@ class Code:
     def __init__(self, generators, feedback=None, termination="zero", puncture=None, wrap=0):
         self.termination = termination
         self.wrap = wrap
-        self.memory = max(*generators, feedback or 0).bit_length() - 1
+        self.memory = max(*map(abs, generators), feedback or 0).bit_length() - 1
         self.states = 2**self.memory
         self.tail = self.memory if termination == "zero" else 0
         self.pattern = np.array(puncture or [[1]] * len(generators), bool).T
@@ -33,7 +33,7 @@ class Code:
             return np.array([(taps & branch).bit_count() % 2 for branch in range(2 * self.states)])
 
         self.inputs = parities(feedback or self.states)
-        self.outputs = np.stack([parities(taps) for taps in generators], axis=-1)
+        self.outputs = np.stack([parities(abs(g)) ^ (g < 0) for g in generators], axis=-1)
 
     def sent(self, info_length):
         """Which outputs survive puncturing, of shape (steps, generators)."""
@@ -102,7 +102,7 @@ class Code:
         at_zero = np.where(np.arange(half) == 0, 0, -np.inf)
 
         total = np.zeros_like(gamma)
-        alpha = anywhere if self.termination == "tail-biting" else at_zero
+        alpha = anywhere if self.termination in ("tail-biting", "open") else at_zero
         for t in range(-wrap, steps):
             if t >= 0:
                 total[..., t, :] += alpha[..., leaves]

@@ -1,6 +1,7 @@
 /* Convolutional codes: the trellis, the lengths, and the checks in front of their kernels. */
 #include <string.h>
 
+#include "base/options.h"
 #include "code/conv/conv.h"
 
 /* Trellis steps of wrap-around per memory cell. Survivors merge within about five; punctured codes
@@ -20,7 +21,7 @@ static bool is_valid(const fastrx_code_spec *spec) {
     const int length = constraint_length(spec);
     return length >= 2 && length <= FASTRX_MAX_CONSTRAINT_LENGTH &&
            (!spec->feedback || spec->feedback >> (length - 1)) &&
-           (unsigned)spec->termination <= FASTRX_TAIL_BITING &&
+           (unsigned)spec->termination <= FASTRX_OPEN &&
            spec->puncture_period <= FASTRX_MAX_INFO_LENGTH &&
            (spec->puncture || !spec->puncture_period);
 }
@@ -30,7 +31,7 @@ static void label_branches(fastrx_code *code) {
         int label = __builtin_parity(reg & code->feedback) << code->outputs;
         for (int j = 0; j < code->outputs; j++)
             label |= __builtin_parity(reg & code->generators[j]) << j;
-        code->label[reg] = (uint16_t)label;
+        code->label[reg] = (uint16_t)(label ^ code->inverted);
     }
 }
 
@@ -50,13 +51,21 @@ static bool read_puncturing(fastrx_code *code, const fastrx_code_spec *spec) {
 }
 
 fastrx_status fastrx_code_create(const fastrx_code_spec *spec, fastrx_code **result) {
-    if (!result || !is_valid(spec))
+    return fastrx_code_create_with(spec, NULL, result);
+}
+
+fastrx_status fastrx_code_create_with(const fastrx_code_spec *spec,
+                                      const fastrx_code_options *given, fastrx_code **result) {
+    fastrx_code_options options;
+    if (!result || !is_valid(spec) || !read_options(&options, sizeof options, given) ||
+        options.inverted >> spec->outputs)
         return FASTRX_BAD_ARGUMENT;
     const int memory_cells = constraint_length(spec) - 1;
     fastrx_code code = {
         .outputs = (int)spec->outputs,
         .memory = memory_cells,
         .states = 1 << memory_cells,
+        .inverted = (uint32_t)options.inverted,
         .feedback = spec->feedback ? spec->feedback : 1u << memory_cells,
         .termination = spec->termination,
         .wrap = spec->termination == FASTRX_TAIL_BITING ? WRAP_PER_MEMORY * memory_cells : 0,
@@ -98,7 +107,14 @@ size_t fastrx_info_length(const fastrx_code *code, size_t capacity) {
     size_t steps = capacity / per_period * code->period;
     for (size_t t = 1; code->sent_before[t] <= capacity % per_period; t++)
         steps++;
-    return larger(steps, tail_steps(code)) - tail_steps(code);
+    size_t length =
+        smaller(larger(steps, tail_steps(code)) - tail_steps(code), FASTRX_MAX_INFO_LENGTH);
+    /* A circle that cannot close in one step cannot close in any number. */
+    if (!fastrx_code_has_length(code, 1))
+        return 0;
+    while (length && !fastrx_code_has_length(code, length))
+        length--;
+    return length;
 }
 
 /* Fills start[s] with the state in which an encoder must start, and will then end, if the same
@@ -129,7 +145,7 @@ static bool find_circulation_states(const fastrx_code *code, size_t info_length,
 
 bool fastrx_code_has_length(const fastrx_code *code, size_t info_length) {
     int32_t start[MAX_STATES];
-    return code->termination != FASTRX_TAIL_BITING ||
+    return code->termination != FASTRX_TAIL_BITING || !is_recursive(code) ||
            find_circulation_states(code, info_length, start);
 }
 

@@ -11,6 +11,7 @@ enum { MAX_STATES = 1 << (FASTRX_MAX_CONSTRAINT_LENGTH - 1) };
 struct fastrx_code {
     int outputs, memory, states;
     uint32_t generators[FASTRX_MAX_GENERATORS];
+    uint32_t inverted; /* a mask of the outputs */
     uint32_t feedback; /* the information bit is the parity of register & feedback */
     fastrx_termination termination;
     size_t wrap; /* the steps by which a tail-biting frame is extended on each side */
@@ -20,6 +21,10 @@ struct fastrx_code {
     size_t *sent_before; /* [period + 1] coded bits sent before each step of the period */
     uint8_t *sent;       /* [period] masks of the outputs that are sent */
 };
+
+static inline bool is_recursive(const fastrx_code *code) {
+    return code->feedback != 1u << code->memory;
+}
 
 static inline size_t tail_steps(const fastrx_code *code) {
     return code->termination == FASTRX_ZERO_TAIL ? (size_t)code->memory : 0;

@@ -58,7 +58,7 @@ INLINE bool is_punctured(const decoding *job) {
     return job->call.coded_length < job->span * job->call.code->outputs;
 }
 INLINE bool starts_in_zero(const fastrx_code *code) {
-    return code->termination != FASTRX_TAIL_BITING;
+    return code->termination == FASTRX_ZERO_TAIL || code->termination == FASTRX_TRUNCATED;
 }
 INLINE bool ends_in_zero(const fastrx_code *code) { return code->termination == FASTRX_ZERO_TAIL; }
 

@@ -29,7 +29,7 @@ static void sort_bundle(const fastrx_code *code, size_t bundle, uint32_t butterf
 static size_t count_alike(const fastrx_code *code, size_t count) {
     size_t alike = 0;
     for (uint32_t b = 0; b < count; b++)
-        alike += corner_label(code, b & (code->states / 2 - 1), 0) == 0;
+        alike += corner_label(code, b & (code->states / 2 - 1), 0) == corner_label(code, 0, 0);
     return alike;
 }
 

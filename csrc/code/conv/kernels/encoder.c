@@ -16,7 +16,7 @@ static vu run(const encode_call *call, const lane_group *frames, vu state, uint8
     const fastrx_code *code = call->code;
     const size_t info_length = call->info_length;
     const size_t steps = info_length + tail_steps(code);
-    const bool recursive = code->feedback != 1u << code->memory;
+    const bool recursive = is_recursive(code);
     vu message[TILE / 4], output[TILE / 4 * FASTRX_MAX_GENERATORS];
     for (size_t first = 0, phase = 0, written = 0; first < steps; first += TILE) {
         if (first < info_length)
@@ -32,7 +32,8 @@ static vu run(const encode_call *call, const lane_group *frames, vu state, uint8
                          (recursive ? parity(state & code->feedback) : newest);
             const vu reg = newest << code->memory | state;
             for (unsigned sent = coded ? code->sent[phase] : 0; sent; sent &= sent - 1, count++) {
-                const vu bit = parity(reg & code->generators[__builtin_ctz(sent)]);
+                const int j = __builtin_ctz(sent);
+                const vu bit = parity(reg & code->generators[j]) ^ (code->inverted >> j & 1);
                 word = count % 4 ? word | bit << count % 4 * 8 : bit;
                 output[count / 4] = word;
             }
