@@ -226,7 +226,7 @@ class ChannelPrior(Compiled[_native.Channel]):
         arguments: dict[str, Any],
         grid: Grid,
         factors: tuple[Matrix, Reals],
-        mean: float = 0.0,,
+        mean: float = 0.0,
     ) -> Self:
         factor, time_factor = factors
         size = grid.symbols * grid.subcarriers
