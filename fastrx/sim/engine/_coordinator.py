@@ -3,7 +3,7 @@
 import queue
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 
 from fastrx.sim.engine._job import Job, run_job
 from fastrx.sim.engine._planner import Planner
@@ -66,7 +66,7 @@ class Coordinator:
             while not planner.finished:
                 # Each worker has a second job waiting, so it never idles for the coordinator.
                 while len(running) < 2 * self._workers and (job := planner.next_job()):
-                    future = self._executor.submit(run_job, job)
+                    future = self._submit(job)
                     running[future] = job
                     future.add_done_callback(done.put)
                 try:
@@ -74,6 +74,10 @@ class Coordinator:
                 except queue.Empty:
                     pass
                 else:
+                    if future.cancelled():
+                        raise BrokenExecutor(
+                            "the executor cancelled a job, as Dask does when it loses its scheduler"
+                        )
                     planner.complete(running.pop(future), future.result())
                 now = time.monotonic()
                 if now - saved >= _SAVE_SECONDS:
@@ -90,9 +94,17 @@ class Coordinator:
                     future.cancel()
         self._report(points)
 
+    def _submit(self, job: Job) -> Future[list[list[Subtotal]]]:
+        try:
+            return self._executor.submit(run_job, job)
+        except BrokenExecutor:
+            raise
+        except RuntimeError as error:  # it was shut down, or can start no thread
+            raise BrokenExecutor(f"the executor takes no more jobs: {error}") from error
+
     def _save(self, points: Sequence[RunningPoint]) -> None:
         rows = [row for point in points for row in point.take_unsaved()]
-        if self._file and rows:
+        if self._file:
             self._file.append(rows)
 
     def _report(self, points: Sequence[RunningPoint]) -> None:

@@ -7,14 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrx._batch import LANES, PART_SAMPLES
-from fastrx._scoring import Score, score
+from fastrx._scoring import Score, batch_size, score
 from fastrx.environment import isa
-from fastrx.link import Link
 from fastrx.receiver import Receiver
 from fastrx.sim.results import Counts, Subtotal, coalesce, range_of
-
-_MAX_BATCH = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +22,6 @@ class Job:
     seed: int
     start: int
     stop: int
-
-
-def batch_size(link: Link) -> int:
-    """As many frames as a receiver iterates together, which also bounds a worker's memory."""
-    frames = min(_MAX_BATCH, max(1, PART_SAMPLES // (link.size * link.antennas)))
-    return frames - frames % LANES or frames
 
 
 def run_job(job: Job) -> list[list[Subtotal]]:

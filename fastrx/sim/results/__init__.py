@@ -2,7 +2,7 @@
 
 from fastrx.sim.results._counts import Counts, Subtotal, add, coalesce
 from fastrx.sim.results._file import ResultsFile
-from fastrx.sim.results._merge import load_results, merge_results
+from fastrx.sim.results._merge import load_merged, load_results, merge_results
 from fastrx.sim.results._plot import plot
 from fastrx.sim.results._point import Point, PointId
 from fastrx.sim.results._ranges import MIN_RANGE, Shard, StoppingRule, range_of
@@ -20,6 +20,7 @@ __all__ = [
     "Subtotal",
     "add",
     "coalesce",
+    "load_merged",
     "load_results",
     "merge_results",
     "plot",

@@ -1,18 +1,21 @@
-"""A results file that is open for appending, safe against kills and against other runs."""
+"""A results file that is open for appending, safe against kills, editors and other runs."""
 
 import fcntl
 import io
 import os
-import warnings
+import re
 import weakref
 from collections.abc import Iterable
+from itertools import chain, count
 from pathlib import Path
 from typing import Self
 
+from fastrx._checks import warn
 from fastrx.sim.results._counts import Subtotal
+from fastrx.sim.results._overlap import by_task
 from fastrx.sim.results._point import PointId
 from fastrx.sim.results._ranges import Shard
-from fastrx.sim.results._rows import HEADER, Row, by_task, ends_like_a_row, format_rows, parse_rows
+from fastrx.sim.results._rows import HEADER, Row, ends_like_a_row, format_rows, parse_rows
 
 _open_files: weakref.WeakSet[io.FileIO] = weakref.WeakSet()
 
@@ -27,26 +30,25 @@ os.register_at_fork(after_in_child=_close_inherited_files)
 
 
 class ResultsFile:
-    """Locks the file, reads what it holds, and removes half a row from its end."""
+    """The rows that a file held when it was opened, and a way to add more that loses none.
+
+    Locks keep out only other runs. So a copy of the text stays in memory, to be put back if the
+    file is replaced, moved or cut.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = Path(path)
-        if self._path.exists() and not self._path.is_file():
-            raise ValueError(f"{path} is not a regular file, so it cannot hold results")
-        self._file = io.FileIO(self._path, "a+")
-        _open_files.add(self._file)
-        try:
-            self._lock()
-            self.rows = self._recover()
-        except BaseException:
-            self._file.close()
-            raise
+        self._file = _LockedFile(Path(path))
+        self.rows = self._file.rows
+        self._copy = [HEADER, format_rows(chain(*self.rows.values()))]
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._file.close()
+        try:
+            self.append([])
+        finally:
+            self._file.close()
 
     def subtotals(self, id: PointId, shard: Shard) -> list[Subtotal]:
         """What the file held of a point when it was opened, in frame order."""
@@ -61,29 +63,103 @@ class ResultsFile:
         return [row.subtotal for row in rows]
 
     def append(self, rows: Iterable[Row]) -> None:
-        self._write(format_rows(rows))
+        if text := format_rows(rows):
+            self._copy.append(text)
+        if not self._file.is_untouched():
+            self._restore()
+        elif text:
+            self._file.write(text)
 
-    def _write(self, text: str) -> None:
-        data = memoryview(text.encode())
+    def _restore(self) -> None:
+        path = self._file.path
+        self._file.close()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            restored = self._continue_in(path)
+        except (ValueError, OSError) as error:
+            names = (path.with_name(f"{path.stem}.rescued-{n}.csv") for n in count(1))
+            rescue = next(name for name in names if not os.path.lexists(name))
+            self._continue_in(rescue)
+            warn(
+                f"{path} was changed during the run and can take no more rows ({error}). "
+                f"All counts now go to {rescue}; resume from that file"
+            )
+        else:
+            if restored:
+                warn(f"{path} lost rows during the run; all {restored} were written to it again")
+
+    def _continue_in(self, path: Path) -> int:
+        """Add what another file lacks of our rows, and tell how many those were."""
+        self._file.close()
+        self._file = _LockedFile(path)
+        theirs = list(chain(*self._file.rows.values()))
+        ours = list(parse_rows("".join(self._copy), "this run"))
+        by_task(theirs + ours)  # raises on a contradiction
+        present = set(map(_frames, theirs))
+        lost = [row for row in ours if _frames(row) not in present]
+        self._copy = [HEADER, format_rows(theirs + lost)]
+        self._file.write(format_rows(lost))
+        return len(lost)
+
+
+def _frames(row: Row) -> tuple[str, int, int]:
+    return row.id.task, row.subtotal.start, row.subtotal.stop
+
+
+class _LockedFile:
+    """Locks a file, reads its `rows`, and removes half a row from its end."""
+
+    def __init__(self, path: Path) -> None:
+        if path.exists() and not path.is_file():
+            raise ValueError(f"{path} is not a regular file, so it cannot hold results")
+        self.path = path.absolute()  # the program may change its folder
+        self._name = str(path)
+        self._newline = "\n"
+        self._size = 0
+        self._file = io.FileIO(path, "a+")
+        _open_files.add(self._file)
+        try:
+            self._lock()
+            self.rows = self._recover()
+        except BaseException:
+            self.close()
+            raise
+        self._status = os.fstat(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def is_untouched(self) -> bool:
+        """Whether the path still leads to this file, as the last write left it."""
+        try:
+            now = self.path.stat()
+        except OSError:
+            return False
+        unchanged = (now.st_size, now.st_mtime_ns) == (self._size, self._status.st_mtime_ns)
+        return unchanged and os.path.samestat(now, self._status)
+
+    def write(self, text: str) -> None:
+        data = memoryview(text.replace("\n", self._newline).encode())
         try:
             while data:
-                data = data[self._file.write(data) :]
+                written = self._file.write(data)
+                self._size += written
+                data = data[written:]
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self._path)) from None
+            raise OSError(error.errno, error.strerror, self._name) from None
+        finally:
+            self._status = os.fstat(self._file.fileno())
 
     def _lock(self) -> None:
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise OSError(
-                f"{self._path} is in use by another run; wait for it or choose another file"
+                f"{self._name} is in use by another run; wait for it or choose another file"
             ) from None
         except OSError as error:  # some cluster file systems are mounted without locks
-            warnings.warn(
-                f"{self._path} cannot be locked ({error.strerror}); start only one run on it",
-                stacklevel=2,
-            )
+            warn(f"{self._name} cannot be locked ({error.strerror}); start only one run on it")
 
     def _recover(self) -> dict[str, list[Row]]:
         """Nothing is changed until all of the file has proved to be ours."""
@@ -91,18 +167,21 @@ class ResultsFile:
         data = self._file.read(len(HEADER) + 5)
         if len(data) <= len(HEADER) and HEADER.encode().startswith(data.strip()):
             self._file.truncate(0)
-            self._write(HEADER)
+            self.write(HEADER)
             return {}
-        if data.decode("utf-8-sig", "replace").splitlines()[:1] != [HEADER.strip()]:
+        header = re.match(rf"{HEADER.strip()}(\r\n|\r|\n|\Z)", data.decode("utf-8-sig", "replace"))
+        if not header:
             raise ValueError(
-                f"{self._path} is not a results file as fastrx writes them, so it was left alone; "
-                "choose another name ('fastrx merge' restores a spreadsheet's copy)"
+                f"{self._name} is not a results file as fastrx writes them, so it was left alone; "
+                "choose another name, or restore a spreadsheet's copy with "
+                "'fastrx merge COPY --out NEW.csv'"
             )
         data += self._file.readall()
-        rows = by_task(parse_rows(data.decode("utf-8-sig", "replace"), str(self._path)))
-        whole_lines = data.rfind(b"\n") + 1
+        rows = by_task(parse_rows(data.decode("utf-8-sig", "replace"), self._name))
+        self._newline, self._size = header[1] or "\n", len(data)
+        whole_lines = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         if not whole_lines or ends_like_a_row(data[whole_lines:].decode(errors="replace")):
-            self._write("\n")
+            self.write("\n")
         elif whole_lines < len(data):
-            self._file.truncate(whole_lines)
+            self._size = self._file.truncate(whole_lines)
         return rows

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from pathlib import Path
 
-from fastrx._files import read_text
+from fastrx._files import read_text, require_not_an_input, whole_file
 from fastrx.sim.results._counts import add
 from fastrx.sim.results._file import ResultsFile
+from fastrx.sim.results._overlap import by_task
 from fastrx.sim.results._point import Point
 from fastrx.sim.results._ranges import StoppingRule
-from fastrx.sim.results._rows import Row, by_task, parse_rows
+from fastrx.sim.results._rows import HEADER, Row, format_rows, parse_rows
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -18,9 +19,9 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 def load_results(paths: Paths) -> list[Point]:
     """Sum all the rows of one or more results files into points, curve by curve, SNR ascending.
 
-    A file may be read while a run is writing it. Frames that occur twice are an error.
+    A file may be read while a run is writing it. Frames that occur twice count once.
     """
-    return _points(_read(paths))
+    return _points(_read(_names(paths)))
 
 
 def merge_results(paths: Paths, out: str | os.PathLike[str]) -> list[Point]:
@@ -29,18 +30,32 @@ def merge_results(paths: Paths, out: str | os.PathLike[str]) -> list[Point]:
     Shards run a little past the frame at which a single run stops. Those rows are left out, so the
     counts are that run's. A point with a gap before that frame keeps all its rows.
     """
-    groups = [_until_stop(rows) for rows in _read(paths)]
-    with ResultsFile(out) as file:
-        if file.rows:
-            raise ValueError(f"{out} already holds results; remove it or merge into a new file")
-        file.append(row for rows in groups for row in rows)
+    names = _names(paths)
+    require_not_an_input(out, names)
+    groups = [_until_stop(rows) for rows in _read(names)]
+    text = HEADER + format_rows(row for rows in groups for row in rows)
+    if Path(out).is_file() and Path(out).stat().st_size:
+        with ResultsFile(out) as file:
+            if file.rows:
+                raise ValueError(f"{out} already holds results; remove it or merge into a new file")
+    with whole_file(out) as new:
+        new.write(text.encode())
     return _points(groups)
 
 
-def _read(paths: Paths) -> list[list[Row]]:
+def load_merged(paths: Paths) -> list[Point]:
+    """The points that `merge_results` would return. Any gap in these is one that matters."""
+    return _points(map(_until_stop, _read(_names(paths))))
+
+
+def _names(paths: Paths) -> list[str | os.PathLike[str]]:
     names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not names:
         raise ValueError("paths is empty; expected at least one results file")
+    return names
+
+
+def _read(names: Iterable[str | os.PathLike[str]]) -> list[list[Row]]:
     rows = (row for name in names for row in parse_rows(read_text(Path(name)), str(name)))
     return list(by_task(rows).values())
 

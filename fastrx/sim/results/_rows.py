@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from fastrx.sim.results._counts import Counts, Subtotal
@@ -112,7 +111,7 @@ def parse_rows(text: str, name: str) -> Iterator[Row]:
     """
     if HEADER.startswith(text.strip()):
         return
-    lines = text.split("\n")
+    lines = re.split(r"\r*\n|\r", text)
     first = next((i for i, line in enumerate(lines[:20]) if "fastrx_format" in line.lower()), None)
     if first is None:
         raise ValueError(f"{name} is not a fastrx results file: it has no fastrx_format column")
@@ -158,6 +157,7 @@ def _parse_row(header: list[str], cells: list[str], origin: str) -> Row:
             raise ValueError(
                 f"the format is version {values['fastrx_format']} and this fastrx reads {FORMAT}"
             )
+    values["label"] = values["label"] or values["receiver"]  # or its curve would have no legend
     id = PointId(**{field.name: values[field.name] for field in fields(PointId)})
     counts = Counts(**{field.name: values[field.name] for field in fields(Counts)})
     subtotal = Subtotal(values["first_frame"], counts)
@@ -181,20 +181,3 @@ def _is_consistent(subtotal: Subtotal, info_length: int) -> bool:
             for frames, bits, squared in zip(frame_errors, bit_errors, squares, strict=True)
         )
     )
-
-
-def by_task(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    """The rows of each point in frame order. Raises if any frame is there twice."""
-    groups: dict[str, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(row.id.task, []).append(row)
-    for group in groups.values():
-        group.sort(key=lambda row: row.subtotal.start)
-        for a, b in pairwise(group):
-            if a.subtotal.stop > b.subtotal.start:
-                last = min(a.subtotal.stop, b.subtotal.stop) - 1
-                raise ValueError(
-                    f"{a.origin} and {b.origin} overlap: both hold frames {b.subtotal.start} to "
-                    f"{last} of {a.id.label} at {a.id.snr_db:g} dB"
-                )
-    return groups

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import signal
+import warnings
 from concurrent.futures import Executor
 
 import pytest
@@ -101,6 +102,7 @@ def test_rows_missing_from_the_middle_are_filled_in(small_link, finished, path):
     assert set(fastrx.load_results(path)) == set(finished[0])
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_change_of_scenario_gets_counts_of_its_own(small_scenario, path):
     channel = {"profile": "EVA", "subcarriers": 48}
     link = {"constellation": "QPSK", "pilots": 4}
@@ -233,21 +235,174 @@ def test_a_lost_shard_is_noticed_and_made_up_for(small_scenario, command, path):
     status, _, notes = command("merge", "0.csv", "2.csv", "--out", path)
     assert status == 0
     assert "4 of 4 points have gaps" in notes
+    assert "gaps" in command("merge", "0.csv", "2.csv")[2]
+    command("simulate", small_scenario, "--shard", "1/3", "--out", "1.csv")
+    assert command("merge", "0.csv", "1.csv", "2.csv")[::2] == (0, "")
     scenario = fastrx.load_scenario(small_scenario)
     assert scenario.simulate(out=path) == scenario.simulate()
 
 
-def test_overlap_and_mixed_shards_are_refused(small_link, finished, path, tmp_path):
+def test_a_shard_needs_a_file_of_its_own(small_link, finished, tmp_path):
+    parts = [tmp_path / "0.csv", tmp_path / "1.csv"]
+    fastrx.simulate(small_link, out=parts[1], shard=(1, 2), **RUN)
+    with pytest.raises(ValueError, match="a results file of its own"):
+        fastrx.simulate(small_link, out=parts[1], shard=(0, 2), **RUN)
+    fastrx.simulate(small_link, out=parts[0], shard=(0, 2), **RUN)
+    assert fastrx.merge_results(parts, tmp_path / "all.csv") == finished[0]
+
+
+def test_a_merge_replaces_neither_results_nor_an_input(finished, path, tmp_path):
     path.write_bytes(finished[1])
-    part, merged = tmp_path / "part.csv", tmp_path / "merged.csv"
-    fastrx.simulate(small_link, out=part, shard=(1, 2), **RUN)
-    with pytest.raises(ValueError, match=r"results.csv, line \d+ and .*part.csv.* frames 32 to 63"):
-        fastrx.merge_results([path, part], merged)
-    assert not merged.exists()
-    with pytest.raises(ValueError, match="not this shard's"):
-        fastrx.simulate(small_link, out=part, shard=(0, 2), **RUN)
-    with pytest.raises(ValueError, match="already holds results"):
-        fastrx.merge_results(part, path)
+    merged, empty = tmp_path / "merged.csv", tmp_path / "empty.csv"
+    empty.touch()
+    fastrx.merge_results(path, merged)
+    with pytest.raises(ValueError, match="already holds results; remove it"):
+        fastrx.merge_results(path, merged)
+    merged.unlink()
+    assert fastrx.merge_results(path, merged) == finished[0]
+    with pytest.raises(ValueError, match="would overwrite"):
+        fastrx.merge_results([path, empty], empty)
+    assert fastrx.merge_results(path, empty) == fastrx.load_results(empty) == finished[0]
+
+
+def test_a_merge_or_plot_on_a_full_disk_leaves_nothing(finished, path, launch, tmp_path):
+    resource = pytest.importorskip("resource")
+    path.write_bytes(finished[1])
+    for subcommand, name in (("merge", "all.csv"), ("plot", "ber.png")):
+        process = launch(
+            *(subcommand, path, "--out", name),
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+        )
+        assert process.communicate(timeout=60)[1].endswith(f"error: {name}: File too large\n")
+        assert list(tmp_path.iterdir()) == [path]
+
+
+def test_identical_rows_count_once_under_any_label(small_link, finished, path, tmp_path):
+    points, content = finished
+    other = tmp_path / "other.csv"
+    other.write_bytes(content.replace(b",bp-mf,bp-mf,", b",bp-mf,baseline,"))
+    path.write_bytes(content + content)
+    assert fastrx.load_results([path, other, path]) == points
+    assert fastrx.merge_results([path, other], tmp_path / "all.csv") == points
+    assert fastrx.simulate(small_link, out=path, executor=NoWork(), **RUN) == points
+
+
+def cut_at(link, path, stops):
+    for stop in stops:
+        points = fastrx.simulate(link, "bp-mf", 2, 1000, stop, workers=1, out=path)
+    return points
+
+
+@settings(max_examples=12)
+@given(st.lists(st.sets(st.integers(1, 99), max_size=3), min_size=2, max_size=3), st.data())
+def test_runs_that_cut_their_frames_differently_agree(small_link, tmp_path_factory, cuts, data):
+    folder = tmp_path_factory.mktemp("cuts")
+    paths = [folder / f"{index}.csv" for index in range(len(cuts))]
+    for path, stops in zip(paths, cuts, strict=True):
+        points = cut_at(small_link, path, [*sorted(stops), 100])
+    assert fastrx.load_results(paths) == points
+
+    # Any selection of their rows resumes to the same counts.
+    header, *rows = dict.fromkeys(b"".join(path.read_bytes() for path in paths).splitlines(True))
+    paths[0].write_bytes(b"".join([header, *data.draw(st.lists(st.sampled_from(rows)))]))
+    assert cut_at(small_link, paths[0], [100]) == fastrx.load_results(paths[0]) == points
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [([64], [64]), ([20, 64], [40, 64]), ([64], [63])])
+def test_rows_that_contradict_are_refused_until_one_run_is_removed(
+    small_link, path, tmp_path, ours, theirs
+):
+    points = cut_at(small_link, path, ours)
+    other = tmp_path / "other.csv"
+    cut_at(small_link, other, theirs)
+    rows = list(csv.reader(other.read_text().splitlines()))
+    column = rows[0].index("total_iterations")
+    rows[-1][column] = str(int(rows[-1][column]) + (1 if theirs[-1] == 64 else 16))
+    other.write_text("".join(",".join(row) + "\n" for row in rows))
+    with pytest.raises(ValueError, match=r"\.csv, line \d and .*\.csv, line \d contradict"):
+        fastrx.merge_results([path, other], tmp_path / "all.csv")
+    assert not (tmp_path / "all.csv").exists()
+    assert fastrx.merge_results(path, tmp_path / "all.csv") == points
+
+    other.write_text(other.read_text().replace(f",{fastrx.isa()},", ",other,"))
+    assert fastrx.load_results([path, other])[0].frames == 64
+
+
+@pytest.mark.parametrize("newline", [b"\r", b"\r\n"])
+@pytest.mark.parametrize("cut", [0, 1, 30])
+def test_a_file_resumes_with_its_own_line_ends(small_link, finished, path, newline, cut):
+    content = b"".join(finished[1].splitlines(True)[:4]).replace(b"\n", newline)
+    path.write_bytes(content[: len(content) - cut])
+    assert fastrx.simulate(small_link, out=path, **RUN) == finished[0]
+    assert set(fastrx.load_results(path)) == set(finished[0])
+    assert path.read_bytes().endswith(newline)
+    assert newline == b"\r\n" or b"\n" not in path.read_bytes()
+
+
+def replace(path, content):
+    path.with_name("new").write_bytes(content)
+    path.with_name("new").replace(path)
+
+
+def disturbed_run(link, path, disturb):
+    """Disturbs the file once, after the first SNR was saved and before the second is run."""
+    pending = [disturb]
+
+    def progress(fraction, finished):
+        if finished and pending:
+            pending.pop()(path)
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        points = fastrx.simulate(link, out=path, target_ber=1e-9, progress=progress, **RUN)
+    assert not pending
+    return set(points), " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("disturb", "loses_rows"),
+    [
+        (lambda path: replace(path, path.read_bytes()), False),
+        (lambda path: replace(path, b"".join(path.read_bytes().splitlines(True)[:2])), True),
+        (lambda path: path.rename(path.with_name("moved.csv")), True),
+        (lambda path: path.unlink(), True),
+        (lambda path: path.write_bytes(b""), True),
+        (lambda path: path.write_bytes(path.read_bytes()[:-40]), True),
+        (lambda path: path.parent.rename(path.parent.with_name("moved")), True),
+    ],
+    ids=["copy", "stale copy", "rename", "delete", "empty", "cut", "folder"],
+)
+def test_nothing_is_lost_if_the_file_changes_under_a_run(
+    small_link, finished, tmp_path, disturb, loses_rows
+):
+    path = tmp_path / "folder" / "results.csv"
+    path.parent.mkdir()
+    earlier = fastrx.simulate(small_link, "ep", 0, max_frames=9, out=path)
+    points, said = disturbed_run(small_link, path, disturb)
+    assert points == set(finished[0])
+    assert set(fastrx.load_results(path)) == {*earlier, *points}
+    assert not loses_rows or "written to it again" in said
+
+
+def test_counts_are_rescued_if_a_foreign_file_takes_the_place(small_link, finished, path):
+    points, said = disturbed_run(small_link, path, lambda path: replace(path, b"my notes"))
+    assert path.read_bytes() == b"my notes"
+    rescued = re.search(r"now go to (.*); resume", said)[1]
+    assert set(fastrx.simulate(small_link, out=rescued, executor=NoWork(), **RUN)) == points
+
+
+def test_a_file_deleted_at_the_last_moment_comes_back(small_link, finished, path):
+    with pytest.warns(UserWarning, match="lost rows"):
+        fastrx.simulate(small_link, out=path, progress=lambda *_: path.unlink(True), **RUN)
+    assert set(fastrx.load_results(path)) == set(finished[0])
+
+
+@settings(max_examples=25)
+@given(st.text(st.characters(exclude_categories=["Cc", "Cs", "Zl", "Zp"]), max_size=8))
+def test_any_line_of_text_is_a_label(small_link, tmp_path_factory, text):
+    label = re.sub("[\ufffd-\uffff]", "", f"{text}5\xa0µs\u202f\u200d\xad{text}!").strip()
+    path = tmp_path_factory.mktemp("label") / "r.csv"
+    fastrx.simulate(small_link, {label: "ep"}, 0, max_frames=1, out=path)
+    assert fastrx.load_results(path)[0].label == label
 
 
 def test_counts_of_two_instruction_sets_add_up_and_say_so(finished, path, command):
@@ -295,3 +450,8 @@ def test_a_full_disk_is_reported_and_the_run_resumes(small_scenario, path, launc
     scenario = fastrx.load_scenario(small_scenario)
     assert scenario.simulate(out=path) == scenario.simulate()
     assert path.read_bytes().startswith(content[: content.rindex(b"\n")])
+
+
+def test_a_row_without_a_label_goes_by_its_receiver(finished, path):
+    path.write_bytes(finished[1].replace(b",bp-mf,bp-mf,", b",bp-mf,,"))
+    assert fastrx.load_results(path) == finished[0]
