@@ -43,6 +43,18 @@ def small_scenario(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def load(tmp_path):
+    """Load a scenario from its text."""
+
+    def load(text, encoding="utf-8", **overrides):
+        path = tmp_path / "scenario.toml"
+        path.write_bytes(text.encode(encoding))
+        return fastrx.load_scenario(path, **overrides)
+
+    return load
+
+
+@pytest.fixture
 def command(capsys):
     """Run `fastrx ...` in this process; gives the status, standard output and standard error."""
 

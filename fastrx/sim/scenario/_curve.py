@@ -1,44 +1,29 @@
 """A receiver under test, and the hashes that keep its counts apart from all others."""
 
-import hashlib
-import inspect
 import math
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from fastrx._checks import flag
-from fastrx.channel import ChannelPrior
-from fastrx.code import ConvCode
+from fastrx.code import ConvCode, identity
 from fastrx.link import Link
 from fastrx.receiver import Receiver
 from fastrx.sim.results import PointId
+from fastrx.sim.scenario._digest import changed_arguments, digest
+from fastrx.sim.scenario._plug_in import identify_algorithm, identify_plug_in
 
+# Stored hashes hold these arguments in fixed places, so the lists must never change. Any other
+# argument is appended, by itself. A link's seed only chooses its pilot symbols and interleaver.
+_PLACED_LINK_ARGUMENTS = (
+    *("code", "constellation", "channel", "antennas", "info_length"),
+    *("pilots", "pilot_symbols", "interleaver", "seed"),
+)
+_PLACED_CONV_ARGUMENTS = ("generators", "feedback", "termination", "puncture")
 
-def option_defaults() -> dict[str, Any]:
-    """The options of a Receiver, each with its default."""
-    parameters = inspect.signature(Receiver).parameters
-    return {key: p.default for key, p in parameters.items() if key not in ("link", "name")}
-
-
-def changed_options(receiver: Receiver) -> dict[str, Any]:
-    """Leaving out the defaults keeps old hashes valid when Receiver gains an option."""
-    options = {
-        key: value
-        for key, default in option_defaults().items()
-        if (value := getattr(receiver, key)) != default
-    }
-    if options.get("channel") is receiver.link.channel:
-        del options["channel"]
-    return options
-
-
-def default_label(receiver: Receiver) -> str:
-    options = changed_options(receiver)
-    assumed = ["assumed-channel"] if options.pop("channel", None) is not None else []
-    return " ".join([receiver.name, *(f"{k}={v}" for k, v in options.items()), *assumed])
+# Control characters, line and paragraph separators, and halves of surrogate pairs.
+_NOT_IN_A_LINE = ("Cc", "Zl", "Zp", "Cs")
 
 
 @dataclass(frozen=True)
@@ -53,15 +38,21 @@ class Curve:
 
     def __post_init__(self) -> None:
         flag("learn_noise", self.learn_noise)
-        if not (self.label.strip() and self.label.isprintable() and len(self.label) <= 500):
-            raise ValueError(
-                f"a label must be one line of 1 to 500 characters, got {self.label[:60]!r}"
-            )
+        if not (self.label.strip() and len(self.label) <= 500):
+            raise ValueError(f"a label must have 1 to 500 characters, got {self.label[:60]!r}")
+        for letter in self.label:
+            if unicodedata.category(letter) in _NOT_IN_A_LINE or letter in "\ufffd\ufffe\uffff":
+                raise ValueError(
+                    f"a label must be one line of text; remove {letter!a} from {self.label[:60]!r}"
+                )
 
     @cached_property
     def hash(self) -> str:
-        receiver = (self.receiver.name, changed_options(self.receiver), self.learn_noise)
-        return "c" + _digest((self.link_hash, receiver, self.seed))
+        link, options = self.receiver.link, changed_options(self.receiver)
+        receiver: list[object] = [self.receiver.name, options, self.learn_noise]
+        if "algorithm" in options and identity(link.code) is None:
+            receiver += filter(None, [identify_algorithm(link, options["algorithm"])])
+        return "c" + digest((self.link_hash, receiver, self.seed))
 
     def point_id(self, level_db: float, per_bit: bool) -> PointId:
         """The point at an Es/N0, or at an Eb/N0 if `per_bit`."""
@@ -78,58 +69,39 @@ class Curve:
             seed=self.seed,
             curve=self.hash,
             # The letter stops a spreadsheet from reading a hash such as 12e4... as a number.
-            task="t" + _digest((self.hash, snr_db)),
+            task="t" + digest((self.hash, snr_db)),
         )
 
 
-def hash_link(link: Link) -> str:
-    parts = (link.constellation.points, link.channel, link.antennas, link.info_length)
-    return _digest((_identify_code(link), parts, link.pilots, link.pilot_symbols, link.interleaver))
+def changed_options(receiver: Receiver) -> dict[str, Any]:
+    options = changed_arguments(receiver, skip=("link", "name"))
+    if options.get("channel") is receiver.link.channel:
+        del options["channel"]
+    return options
+
+
+def default_label(receiver: Receiver) -> str:
+    options = changed_options(receiver)
+    assumed = ["assumed-channel"] if options.pop("channel", None) is not None else []
+    return " ".join([receiver.name, *(f"{k}={v}" for k, v in options.items()), *assumed])
+
+
+def hash_link(link: Link, channel: object = None) -> str:
+    """`channel` stands in for the link's own."""
+    parts = (link.constellation.points, channel or link.channel, link.antennas, link.info_length)
+    placed = (_identify_code(link), parts, link.pilots, link.pilot_symbols, link.interleaver)
+    return digest((*placed, *_appended(link, _PLACED_LINK_ARGUMENTS)))
 
 
 def _identify_code(link: Link) -> object:
-    code = link.code
-    if type(code) is ConvCode:
-        return code.generators, code.feedback, code.termination, code.puncture
-    fingerprint = getattr(code, "fingerprint", None)
-    if fingerprint is not None and not isinstance(fingerprint, str):
-        raise TypeError(f"code.fingerprint must be a str, got {type(fingerprint).__name__}")
-    return type(code).__qualname__, fingerprint or _probe(link)
+    code, arguments = link.code, identity(link.code)
+    if arguments is None:
+        return identify_plug_in(link)
+    if isinstance(code, ConvCode):
+        placed = arguments[: len(_PLACED_CONV_ARGUMENTS)]
+        return *placed, *_appended(code, _PLACED_CONV_ARGUMENTS)
+    return type(code).__name__, changed_arguments(code)
 
 
-def _probe(link: Link) -> object:
-    """What a user's code does to a few fixed frames, from hopeless to clean.
-
-    Its pickle would differ between processes and miss an edit of its source. Four digits of a mean
-    notice a change of decoder but, as a rule, not another machine's rounding.
-    """
-    receiver = Receiver(link, "perfect-csi", iterations=2, early_stop=False)
-    behaviour = []
-    for index, snr_db in enumerate((-10, 0, 5, 10, 20)):
-        frames = link.transmit(snr_db, 1, start=index)
-        llr = receiver.decode(frames.y, frames.noise_var, h=frames.h).llr
-        confidence = np.minimum(np.abs(llr), 1e3).mean(dtype=np.float64)
-        behaviour.append((frames.x, f"{confidence:.3e}"))
-    return behaviour
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(_plain(value)).encode()).hexdigest()[:16]
-
-
-def _plain(value: object) -> object:
-    """Built-in values whose repr is the same on every machine and in every NumPy."""
-    if isinstance(value, ChannelPrior):
-        return _plain(value.recipe)
-    if isinstance(value, dict):
-        return [(key, _plain(item)) for key, item in sorted(value.items())]
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray):
-        content = hashlib.sha256()
-        for row in np.atleast_2d(value):  # by rows, as a covariance can take 256 MB
-            content.update((row.astype(np.complex128) + 0.0).astype("<c16").tobytes())
-        return value.shape, content.hexdigest()
-    if isinstance(value, np.generic):
-        value = value.item()
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def _appended(instance: object, placed: tuple[str, ...]) -> list[tuple[str, Any]]:
+    return sorted(changed_arguments(instance, skip=placed).items())

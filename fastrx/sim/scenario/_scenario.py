@@ -4,15 +4,17 @@ import os
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from fastrx._checks import integer, real
-from fastrx._files import sigterm_exits
+from fastrx._files import require_not_an_input, sigterm_exits
 from fastrx.environment import available_cores
 from fastrx.receiver import Receiver
 from fastrx.sim.engine import Coordinator, Progress, RunningPoint
 from fastrx.sim.results import Point, PointId, ResultsFile, Shard, StoppingRule
 from fastrx.sim.scenario._curve import Curve
+from fastrx.sim.scenario._mistakes import check_channel_power, check_resumes
 
 MAX_POINTS = 10_000
 
@@ -75,13 +77,19 @@ class Scenario:
             workers = getattr(executor, "_max_workers", None) or available_cores()
         workers = integer("workers", workers, 1, 4096 if executor is None else 100_000)
         rule = StoppingRule(int(self.min_frame_errors), int(self.max_frames), self._shard(shard))
+        ids = [self._point_ids(curve) for curve in self._curves]
+        if out is not None:
+            require_not_an_input(out, self.files)
+        check_channel_power(self._curves)
 
         with ExitStack() as stack:
             stack.enter_context(sigterm_exits())
             file = None if out is None else stack.enter_context(ResultsFile(out))
+            if file:
+                check_resumes(list(chain(*ids)), file.rows, out)
             curves = [
-                [_start(curve, id, rule, file) for id in self._point_ids(curve)]
-                for curve in self._curves
+                [_start(curve, id, rule, file) for id in its_ids]
+                for curve, its_ids in zip(self._curves, ids, strict=True)
             ]
             if executor is None:
                 executor = stack.enter_context(ThreadPoolExecutor(workers, "fastrx"))

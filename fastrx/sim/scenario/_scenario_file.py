@@ -5,23 +5,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fastrx._checks import integer
+from fastrx._checks import integer, warn
 from fastrx.detector import RECEIVERS
 from fastrx.link import Link
 from fastrx.receiver import Receiver
-from fastrx.sim.scenario._curve import Curve, hash_link, option_defaults
-from fastrx.sim.scenario._link_tables import build_channel, build_link
+from fastrx.sim.scenario._channel_table import build_channel
+from fastrx.sim.scenario._curve import Curve, hash_link
+from fastrx.sim.scenario._link_table import build_link, ignored_link_keys
+from fastrx.sim.scenario._mistakes import check_experiments_differ, ignored_options
 from fastrx.sim.scenario._scenario import Scenario
+from fastrx.sim.scenario._snr_grid import parse_grid
+from fastrx.sim.scenario._sweeps import check_variants, describe, variants
 from fastrx.sim.scenario._toml import (
     Table,
-    check_variants,
     checked_table,
-    describe,
+    keys_of,
     named_files,
     normalise,
-    parse_grid,
     read_toml,
-    variants,
     whole,
 )
 
@@ -34,6 +35,7 @@ def load_scenario(path: str | os.PathLike[str] | None = None, **overrides: Any) 
 
     `overrides` replace top-level keys, as the command line's flags do. A name in `receivers`
     picks the file's receivers that have this label or name, with their options, if there are any.
+    Values may also be NumPy arrays and scalars, ranges and paths.
 
     >>> scenario = load_scenario(receivers=["ep"], link={"pilots": {"sweep": [6, 20]}})
     >>> [len(receiver.link.pilots) for receiver in scenario.receivers()]
@@ -53,6 +55,10 @@ def load_scenario(path: str | os.PathLike[str] | None = None, **overrides: Any) 
 def _load(document: Table, overrides: Table, folder: Path, files: list[Path]) -> Scenario:
     files = [*files, *named_files(document, folder), *named_files(overrides, folder)]
     scenario = _build(_override(document, overrides), folder)
+    # A file's target is meant for the file's grid, which a quick look at one SNR overrides.
+    one_snr_by_flag = overrides.keys() & {"snr_db", "ebn0_db"} and "target_ber" not in overrides
+    if scenario.target_ber and len(set(scenario.levels_db)) == 1 and not one_snr_by_flag:
+        warn("target_ber has no effect at a single SNR, as it ends a curve; remove it or add SNRs")
     return replace(scenario, files=tuple(dict.fromkeys(file.absolute() for file in files)))
 
 
@@ -92,7 +98,10 @@ def _receiver_entries(document: Table) -> list[Table]:
 
 def _shared_options() -> list[str]:
     """Options that can also stand at the top level, where `channel` is the link's."""
-    return [*(key for key in option_defaults() if key != "channel"), "learn_noise"]
+    return [
+        *(key for key in keys_of(Receiver) if key not in ("link", "name", "channel")),
+        "learn_noise",
+    ]
 
 
 def _build(document: Table, folder: Path) -> Scenario:
@@ -104,28 +113,8 @@ def _build(document: Table, folder: Path) -> Scenario:
     axis = "ebn0_db" if "ebn0_db" in document else "snr_db"
     levels_db = parse_grid(document.get(axis, "0:16:2"), axis)
 
-    shared = {key: document[key] for key in _shared_options() if key in document}
-    receivers = [
-        (options, _own_words(entry) + tags)
-        for entry in document["receivers"]
-        for options, tags in variants(shared | entry)
-    ]
-    links = variants({key: document[key] for key in _FRAME_KEYS if key in document})
-    check_variants(len(links) * len(receivers))
-    curves = []
-    for tables, link_tags in links:
-        link = build_link(tables, folder)
-        link_hash = hash_link(link)
-        seed = integer("seed", whole(tables.get("seed", 0)), 0, 2**64 - 1)
-        for options, tags in receivers:
-            receiver = _build_receiver(link, options, folder)
-            label = options.get("label", receiver.name)
-            if not isinstance(label, str):
-                raise TypeError(f"label must be text, got {label!r:.60}")
-            label = " ".join([label, *tags, *link_tags])
-            learn_noise = options.get("learn_noise", False)
-            curves.append(Curve(label, receiver, learn_noise, seed, link_hash))
-    return Scenario(
+    curves = _build_curves(document, folder)
+    scenario = Scenario(
         tuple(curves),
         levels_db,
         per_bit=axis == "ebn0_db",
@@ -133,6 +122,60 @@ def _build(document: Table, folder: Path) -> Scenario:
         max_frames=whole(document.get("max_frames", 1_000_000)),
         target_ber=document.get("target_ber"),
     )
+    check_experiments_differ(curves)
+    return scenario
+
+
+def _build_curves(document: Table, folder: Path) -> list[Curve]:
+    shared = {key: document[key] for key in _shared_options() if key in document}
+    receivers = [
+        (number, entry, options, _own_words(entry) + tags)
+        for number, entry in enumerate(document["receivers"], start=1)
+        for options, tags in variants(shared | entry)
+    ]
+    links = variants({key: document[key] for key in _FRAME_KEYS if key in document})
+    check_variants(len(links) * len(receivers))
+    settings = _Settings()
+    curves = []
+    for tables, link_tags in links:
+        link = build_link(tables, folder)
+        link_hash = hash_link(link)
+        table = tables.get("link", {})
+        settings.note("{} in [link]", table, ignored_link_keys(table, link))
+        seed = integer("seed", whole(tables.get("seed", 0)), 0, 2**64 - 1)
+        for number, entry, options, tags in receivers:
+            receiver = _build_receiver(link, options, folder)
+            ignored = ignored_options(receiver)
+            settings.note(f"{{}} of receiver {number} ({receiver.name})", entry, ignored)
+            settings.note("{}", shared, ignored | dict.fromkeys(entry, "receivers set their own"))
+            label = options.get("label", receiver.name)
+            if not isinstance(label, str):
+                raise TypeError(f"label must be text, got {label!r:.60}")
+            label = " ".join([label, *tags, *link_tags])
+            learn_noise = options.get("learn_noise", False)
+            curves.append(Curve(label, receiver, learn_noise, seed, link_hash))
+    settings.warn_of_unread()
+    return curves
+
+
+class _Settings:
+    """Finds the settings that no curve reads. One that some curves read is no mistake."""
+
+    def __init__(self) -> None:
+        self._read: set[str] = set()
+        self._ignored: dict[str, str] = {}
+
+    def note(self, place: str, table: Table, reasons_to_ignore: dict[str, str]) -> None:
+        for key in table:
+            if key in reasons_to_ignore:
+                self._ignored[place.format(key)] = reasons_to_ignore[key]
+            else:
+                self._read.add(place.format(key))
+
+    def warn_of_unread(self) -> None:
+        for setting, reason in self._ignored.items():
+            if setting not in self._read:
+                warn(f"{setting} has no effect: {reason}; remove it")
 
 
 def _own_words(entry: Table) -> list[str]:

@@ -19,7 +19,7 @@ from fastrx.sim.scenario._scenario import Scenario
 def simulate(
     link: Link,
     receivers: Iterable[str | Receiver] | Mapping[str, str | Receiver] | Receiver,
-    snr_db: ArrayLike,
+    snr_db: ArrayLike | None = None,
     min_frame_errors: int = 100,
     max_frames: int = 1_000_000,
     seed: int = 0,
@@ -31,14 +31,16 @@ def simulate(
     target_ber: float | None = None,
     shard: tuple[int, int] | None = None,
     progress: Progress | None = None,
+    ebn0_db: ArrayLike | None = None,
 ) -> list[Point]:
-    """Measure every receiver at every Es/N0, all on the same frames.
+    """Measure every receiver at every SNR, all on the same frames.
 
     For a seed and an instruction set, the counts do not depend on `workers`, on `executor`, or
     on how often the run was interrupted.
 
     Args:
         receivers: Names or Receiver objects, or a mapping from labels to those.
+        snr_db: The values of Es/N0.
         min_frame_errors: A point stops with the range of frames that completes so many errors,
         max_frames: or after so many frames.
         workers: The number of threads, by default all that this process may use. With an
@@ -49,9 +51,10 @@ def simulate(
         target_ber: End a curve after its first point under this BER.
         shard: `(i, n)` runs one of n parts, to be joined by `merge_results`.
         progress: Called a few times a second with the fraction done and the newly finished points.
+        ebn0_db: The values of Eb/N0, in place of `snr_db`. Pilots and the code's tail are charged.
 
     Returns:
-        The points of the first receiver in the order of `snr_db`, then those of the next.
+        The points of the first receiver in the order of the SNRs, then those of the next.
 
     >>> link = Link.preset("etu-16qam")
     >>> (point,) = simulate(link, ["bp-mf"], snr_db=[30], max_frames=200)
@@ -60,9 +63,15 @@ def simulate(
     """
     instance("link", link, Link)
     seed = integer("seed", seed, 0, 2**64 - 1)
-    levels = np.atleast_1d(snr_db)
+    per_bit = ebn0_db is not None
+    if per_bit and snr_db is not None:
+        raise ValueError("give either snr_db or ebn0_db, not both")
+    axis, given = ("ebn0_db", ebn0_db) if per_bit else ("snr_db", snr_db)
+    if given is None:
+        raise TypeError("simulate needs snr_db or ebn0_db")
+    levels = np.atleast_1d(given)
     if levels.ndim != 1 or levels.dtype.kind not in "iuf":
-        raise TypeError(f"snr_db must be a number or a list of numbers, got {snr_db!r:.80}")
+        raise TypeError(f"{axis} must be a number or a list of numbers, got {given!r:.80}")
 
     link_hash = hash_link(link)
     curves = []
@@ -76,7 +85,7 @@ def simulate(
         label = default_label(receiver) if label is None else str(label)
         curves.append(Curve(label, receiver, learn_noise, seed, link_hash))
     scenario = Scenario(
-        tuple(curves), tuple(levels.tolist()), False, min_frame_errors, max_frames, target_ber
+        tuple(curves), tuple(levels.tolist()), per_bit, min_frame_errors, max_frames, target_ber
     )
     return scenario.simulate(workers, executor, out, shard=shard, progress=progress)
 

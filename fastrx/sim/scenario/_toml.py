@@ -1,28 +1,29 @@
-"""The syntax of scenario files: TOML as people type it, SNR grids and sweeps."""
+"""The syntax of scenario files: TOML as people type it, or the same values from Python."""
 
-import math
+import inspect
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator
-from itertools import product
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fastrx._checks import choice
 from fastrx._files import read_text
-from fastrx.sim.scenario._scenario import MAX_POINTS
 
 Table = dict[str, Any]
 
-MAX_VARIANTS = 1000
 _MAX_BYTES = 16 * 2**20
 _MAX_DEPTH = 12
+_MAX_LISTED = 2**17  # larger arrays from Python stay arrays
 
-# The groups before the last one skip strings and comments.
-_BASED_INTEGER = re.compile(
+# Based integers and odd spaces. The alternatives before the groups skip strings and comments.
+_TO_REWRITE = re.compile(
     r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*'''
-    r"|\b(0o[0-7]+(?:_[0-7]+)*|0b[01]+(?:_[01]+)*|0x[0-9a-fA-F]+(?:_[0-9a-fA-F]+)*)\b"
+    r"|(-?\b(?:0o[0-7]+(?:_[0-7]+)*|0b[01]+(?:_[01]+)*|0x[0-9a-fA-F]+(?:_[0-9a-fA-F]+)*))\b"
+    r"|([^\S\n\t ])"
 )
 
 
@@ -34,14 +35,19 @@ def read_toml(path: Path) -> Table:
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError("a scenario may have up to 16 MB; name files for large arrays")
     text = read_text(path)
-    quoted = _BASED_INTEGER.sub(lambda m: f'"{int(m[1], 0):#o}"' if m[1] else m[0], text)
     try:
-        document: Table = normalise(tomllib.loads(quoted))
+        document: Table = normalise(tomllib.loads(_TO_REWRITE.sub(_rewrite, text)))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"this is not valid TOML: {error}{_hint(text, str(error))}") from None
     except RecursionError:
         raise ValueError(f"tables and arrays may be nested {_MAX_DEPTH} deep") from None
     return document
+
+
+def _rewrite(match: re.Match[str]) -> str:
+    if match[1]:
+        return f'"{int(match[1], 0):#o}"'
+    return " " if match[2] else match[0]  # web pages and word processors leave no-break spaces
 
 
 def _hint(text: str, error: str) -> str:
@@ -55,17 +61,27 @@ def _hint(text: str, error: str) -> str:
 
 
 def normalise(value: Any, depth: int = 0) -> Any:
+    """The types that TOML has, with keys in lower case."""
     if depth > _MAX_DEPTH:
         raise ValueError(f"tables and arrays may be nested {_MAX_DEPTH} deep")
-    if isinstance(value, list | tuple):
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, range) and value[_MAX_LISTED:]:
+        raise ValueError(f"{value} is too long; the limit is {_MAX_LISTED} values")
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        if array.size > _MAX_LISTED:
+            return array
+        value = array.tolist()
+    if isinstance(value, list | tuple | range):
         return [normalise(item, depth + 1) for item in value]
     if isinstance(value, str) and "\N{REPLACEMENT CHARACTER}" in value:
         raise ValueError(f"{value[:40]!r} is not Unicode; save the file as UTF-8")
-    if not isinstance(value, dict):
+    if not isinstance(value, Mapping):
         return value
     table: Table = {}
     for key, item in value.items():
-        name = key.strip().lower().replace("-", "_")
+        name = str(key).strip().lower().replace("-", "_")
         if name in table:
             raise ValueError(f"the key {name!r} is given twice")
         table[name] = normalise(item, depth + 1)
@@ -83,6 +99,11 @@ def named_files(table: Table, folder: Path) -> Iterator[Path]:
                 yield from filter(os.path.isfile, [folder / item])
 
 
+def keys_of(constructor: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
+    """Every parameter is a key, so that a new one needs no work here."""
+    return inspect.signature(constructor).parameters
+
+
 def checked_table(value: object, where: str, keys: Collection[str]) -> Table:
     if not isinstance(value, dict):
         raise TypeError(f"{where} must be a table, got {value!r:.60}")
@@ -93,74 +114,6 @@ def checked_table(value: object, where: str, keys: Collection[str]) -> Table:
 
 def whole(value: Any) -> Any:
     """1e6 and 0xff as integers. Anything else is left for its user to accept or refuse."""
-    if isinstance(value, str) and re.fullmatch("0o[0-7]+", value):
+    if isinstance(value, str) and re.fullmatch("-?0o[0-7]+", value):
         return int(value, 8)
     return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def parse_grid(value: object, name: str) -> tuple[float, ...]:
-    """Numbers and "start:stop:step" ranges that include their stop, in a list or with commas."""
-    items = value if isinstance(value, list) else [value]
-    levels: list[float] = []
-    for item in items:
-        for part in item.split(",") if isinstance(item, str) else [item]:
-            levels += _parse_range(part, name)
-            if len(levels) > MAX_POINTS:
-                raise ValueError(f"{name} has more than {MAX_POINTS} values")
-    return tuple(levels)
-
-
-def _parse_range(part: object, name: str) -> list[float]:
-    expected = f'{name} must be numbers or "start:stop:step", got {part!r:.60}'
-    try:
-        numbers = [float(n) for n in str(part).replace("\N{MINUS SIGN}", "-").split(":")]
-    except ValueError:
-        raise ValueError(expected) from None
-    if len(numbers) > 3 or not all(map(math.isfinite, numbers)):
-        raise ValueError(expected)
-    if len(numbers) == 1:
-        return numbers
-    start, stop, step = (*numbers, 1.0)[:3]
-    steps = (stop - start) / step + 1e-9 if step else -1
-    if steps < 0 or (steps < 1 and start != stop):
-        raise ValueError(f"{expected}, whose step does not lead to its stop; the step comes last")
-    return [round(start + i * step, 9) for i in range(int(min(steps, MAX_POINTS)) + 1)]
-
-
-def variants(value: Any, key: str = "") -> list[tuple[Any, list[str]]]:
-    """Expand every `{sweep = [a, b]}`. Each variant comes with its choices, as "key=a"."""
-    if not isinstance(value, dict):
-        return [(value, [])]
-    if "sweep" not in value:
-        options = [variants(item, name) for name, item in value.items()]
-        check_variants(math.prod(map(len, options)))
-        return [
-            (
-                {name: item for name, (item, _) in zip(value, picks, strict=True)},
-                [tag for _, tags in picks for tag in tags],
-            )
-            for picks in product(*options)
-        ]
-    if len(value) > 1 or not isinstance(value["sweep"], list) or not value["sweep"]:
-        raise ValueError("a sweep stands in place of a value, as in pilots = {sweep = [6, 10]}")
-    found = []
-    for option in value["sweep"]:
-        found += [(item, list(describe(key, item))) for item, _ in variants(option, key)]
-        check_variants(len(found))
-    return found
-
-
-def check_variants(count: int) -> None:
-    if count > MAX_VARIANTS:
-        raise ValueError(f"the sweeps give {count} or more curves; the limit is {MAX_VARIANTS}")
-
-
-def describe(key: str, value: Any) -> Iterator[str]:
-    """Words for a label, such as "pilots=6". Sweeps are described when they are expanded."""
-    if not isinstance(value, dict):
-        text = str(value).lower() if isinstance(value, bool) else str(value)
-        text = re.sub(r"[' ]|\b0o", "", text) if isinstance(value, list) else text
-        yield f"{key}={text if len(text) <= 40 else text[:18] + '...' + text[-18:]}"
-    elif "sweep" not in value:
-        for name, item in value.items():
-            yield from describe(name, item)

@@ -226,6 +226,8 @@ print(list(masks.values()))
         ({"receivers": {"a\nb": "ep"}}, ValueError, "label"),
         ({"snr_db": []}, ValueError, "0 SNRs"),
         ({"snr_db": "0:4"}, TypeError, "snr_db"),
+        ({"snr_db": None}, TypeError, "snr_db or ebn0_db"),
+        ({"ebn0_db": 3}, ValueError, "not both"),
         ({"snr_db": [np.nan]}, ValueError, "snr_db"),
         ({"snr_db": np.linspace(0, 1, 20_000)}, ValueError, "10000 points"),
         ({"min_frame_errors": 0}, ValueError, "min_frame_errors"),

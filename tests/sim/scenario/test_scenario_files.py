@@ -12,16 +12,6 @@ from fastrx import ChannelPrior, Constellation, ConvCode, Link
 EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.toml"))
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(text, encoding="utf-8", **overrides):
-        path = tmp_path / "scenario.toml"
-        path.write_bytes(text.encode(encoding))
-        return fastrx.load_scenario(path, **overrides)
-
-    return load
-
-
 def assert_same_link(scenario, expected):
     ours, theirs = scenario.receivers()[0].link.transmit(10, 2), expected.transmit(10, 2)
     np.testing.assert_array_equal(ours.x, theirs.x)
@@ -33,6 +23,7 @@ def labels(scenario):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_the_examples_decode_clean_frames(path):
     points = fastrx.load_scenario(path, snr_db=40, max_frames=8).simulate()
     assert len(points) > 1
@@ -52,6 +43,11 @@ def test_what_is_left_out_is_the_presets(load):
 def test_encodings_line_ends_and_letter_case_do_not_matter(load, small_scenario, encoding):
     text = small_scenario.read_text().upper().replace("\n", "\r\n").replace("MAX_F", "Max-F")
     assert load(text, encoding).simulate() == fastrx.load_scenario(small_scenario).simulate()
+
+
+def test_no_break_spaces_separate_keys_and_stay_in_labels(load):
+    text = 'snr_db\xa0=\u202f3\nmax_frames = 1\nreceivers = {name = "ep", label = "5\xa0µs"}'
+    assert labels(load(text)) == ["5\xa0µs"]
 
 
 @pytest.mark.parametrize("pair", ["13, 15", '"13", "15"', "0o13, 0o15", '"0o13", 0b1101'])
@@ -223,3 +219,82 @@ def test_a_scenario_lists_its_files_even_those_of_receivers_left_out(load, tmp_p
     names = ("scenario.toml", "cov.npy", "a.npy", "b.npy")
     assert load(text, receivers="ep").files == tuple(tmp_path / name for name in names)
     assert fastrx.load_scenario().files == ()
+
+
+@pytest.mark.parametrize("profile", ["rayleigh", "awgn"])
+def test_independent_gains_keep_the_grid(load, profile):
+    text = f'channel.profile = "{profile}"\n'
+    link = load(text + 'link.preset = "etu-16qam-grid"').receivers()[0].link
+    assert link.channel.shape == (14, 300)
+    np.testing.assert_array_equal(link.pilots, Link.preset("etu-16qam-grid").pilots)
+
+    text += "channel.subcarriers = 12\nchannel.symbols = 2\n"
+    mask = np.isin(np.arange(24), [1, 14]).reshape(2, 12)
+    scenario = load(text, link={"pilot_mask": mask}, snr_db=0, max_frames=9, receivers="ep")
+    flat = getattr(ChannelPrior, profile)(24)
+    link = Link(link.code, link.constellation, flat, [1, 14])
+    assert scenario.simulate() == fastrx.simulate(link, "ep", 0, max_frames=9)
+    assert len(load(text).receivers()[0].link.pilots) == 10
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ('code = "uncoded"', fastrx.Uncoded()),
+        ('code = "None"', fastrx.Uncoded()),
+        ('[code]\ntype = "Uncoded"', fastrx.Uncoded()),
+        ('code = {type = "conv", generators = [171, -133]}', ConvCode((0o171, -0o133))),
+        ('code.generators = ["171", "-133"]', ConvCode((0o171, -0o133))),
+        ("code.generators = [0o171, -0o133]", ConvCode((0o171, -0o133))),
+        ('code.termination = "open"', ConvCode((0o133, 0o171, 0o165), termination="open")),
+    ],
+)
+def test_codes(load, text, code):
+    assert load(text).receivers()[0].link.code == code
+
+
+def test_the_constructors_parameters_are_keys(load):
+    paper = Link.preset("etu-16qam")
+    channel = ChannelPrior.from_profile("TDL-D", delay_spread=1e-7)
+    scenario = load("""
+        link.info_length = 256
+        channel = {profile = "TDL-D", delay_spread = 1e-7}
+        receivers = {name = "ep", channel.delay_spread = 2e-7}
+    """)
+    assert_same_link(scenario, Link(paper.code, paper.constellation, channel, info_length=256))
+
+
+def test_overrides_may_be_numpy_values_ranges_and_paths(tmp_path):
+    np.save(tmp_path / "pilots.npy", [0, 9, 299])
+    plain = fastrx.load_scenario(
+        receivers=["ep"],
+        snr_db=[0, 1],
+        max_frames=3,
+        learn_noise=True,
+        link={"pilots": [0, 9, 299], "seed": {"sweep": [1, 2]}, "pilot_symbols": [1, "1j", -1]},
+    )
+    for snr_db in (np.arange(2), range(2), (np.float32(0), np.int8(1))):
+        scenario = fastrx.load_scenario(
+            receivers=np.array(["ep"]),
+            snr_db=snr_db,
+            max_frames=np.int64(3),
+            learn_noise=np.True_,
+            link={
+                "pilots": tmp_path / "pilots.npy",
+                "seed": {"sweep": np.arange(1, 3)},
+                "pilot_symbols": np.array([1, 1j, -1]),
+            },
+        )
+        assert scenario.simulate() == plain.simulate()
+    assert scenario.files == (tmp_path / "pilots.npy",)
+    large = fastrx.load_scenario(channel={"covariance": np.eye(400)})
+    assert large.receivers()[0].link.size == 400
+    with pytest.raises(ValueError, match="too long"):
+        fastrx.load_scenario(snr_db=range(10**30))
+
+
+def test_simulate_takes_eb_n0():
+    link = Link.preset("etu-16qam")
+    (point,) = fastrx.simulate(link, "ep", ebn0_db=[3], max_frames=1)
+    assert (point.ebn0_db, point.snr_db) == pytest.approx((3, 4.03), abs=0.005)
+    assert [point] == fastrx.simulate(link, "ep", point.snr_db, max_frames=1)

@@ -1,0 +1,67 @@
+"""Build a ChannelPrior from a scenario's [channel], or from the one that a receiver assumes."""
+
+import inspect
+from pathlib import Path
+
+from fastrx._checks import integer
+from fastrx.channel import ChannelPrior
+from fastrx.sim.scenario._array_values import read_argument, read_values
+from fastrx.sim.scenario._toml import Table, checked_table, keys_of
+
+# The key that selects a kind of channel, and its constructor, whose parameters are the other keys.
+_KINDS = {
+    "profile": "from_profile",
+    "delays": "from_taps",
+    "max_delay": "from_max_delay",
+    "covariance": "from_covariance",
+}
+_PROFILES_WITH_CONSTRUCTORS = ("awgn", "rayleigh")
+_KEY_OF_PARAMETER = {"name": "profile", "cov": "covariance", "n": "subcarriers"}
+_GRID_KEYS = ("subcarriers", "spacing", "symbols", "doppler", "symbol_duration")
+_ARRAY_KEYS = ("delays", "powers_db", "covariance", "mean")
+
+
+def build_channel(value: object, where: str, base: ChannelPrior, folder: Path) -> ChannelPrior:
+    """A table that names a kind of channel takes only the grid from `base`; others amend it."""
+    all_keys = dict.fromkeys(key for method in _KINDS.values() for key in _parameters(method))
+    table = {
+        key: (read_values if key in _ARRAY_KEYS else read_argument)(key, item, folder)
+        for key, item in checked_table(value, where, all_keys).items()
+    }
+    if not table:
+        return base
+    method, arguments = base.recipe
+    inherited = {_KEY_OF_PARAMETER.get(name, name): item for name, item in arguments.items()}
+    kinds = [kind for kind in _KINDS if kind in table]
+    if len(kinds) > 1:
+        raise ValueError(f"{where} has both {kinds[0]} and {kinds[1]}; give one of them")
+    if kinds:
+        method = _KINDS[kinds[0]]
+        grid = {"symbols": base.shape[0], "subcarriers": base.shape[1], "spacing": 15e3}
+        inherited = {key: item for key, item in (grid | inherited).items() if key in _GRID_KEYS}
+    if (profile := str(table.get("profile")).strip().lower()) in _PROFILES_WITH_CONSTRUCTORS:
+        method = profile
+        del table["profile"]
+    if "subcarriers" in table:  # so that a mistake is reported under this name
+        integer("subcarriers", table["subcarriers"], 1)
+    return _construct(method, table, inherited, where)
+
+
+def _parameters(method: str) -> dict[str, inspect.Parameter]:
+    parameters = keys_of(getattr(ChannelPrior, method))
+    return {_KEY_OF_PARAMETER.get(name, name): p for name, p in parameters.items()}
+
+
+def _construct(method: str, table: Table, inherited: Table, where: str) -> ChannelPrior:
+    parameters = _parameters(method)
+    for key in sorted(table.keys() - parameters.keys()):
+        raise ValueError(
+            f"{key} in {where} does not apply to a channel built by {method}; remove it"
+        )
+    values = inherited | table
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in values:
+            raise ValueError(f"{where} needs {key} too")
+    arguments = {p.name: values[key] for key, p in parameters.items() if key in values}
+    channel: ChannelPrior = getattr(ChannelPrior, method)(**arguments)
+    return channel

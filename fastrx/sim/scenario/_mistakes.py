@@ -1,0 +1,100 @@
+"""Warnings about runs that are legal, but almost surely not what was meant."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from fastrx._checks import warn
+from fastrx.channel import ChannelPrior
+from fastrx.link import Link
+from fastrx.receiver import TRAITS, Receiver
+from fastrx.sim.results import PointId, Row
+from fastrx.sim.scenario._curve import Curve, changed_options, hash_link
+from fastrx.sim.scenario._digest import digest
+
+_POWER_TOLERANCE_DB = 0.3  # 7 %: a covariance estimated from samples is off by a few
+
+
+def ignored_options(receiver: Receiver) -> dict[str, str]:
+    """The options that this receiver never reads, each with the reason."""
+    traits, ignored = TRAITS[receiver.name], {}
+    if not traits.damped:
+        damped = " and ".join(name for name, other in TRAITS.items() if other.damped)
+        ignored["damping"] = f"only {damped} are damped"
+    if traits.needs_channel:
+        ignored["channel"] = f"{receiver.name} is given the true channel"
+    if receiver.iterations <= 2:
+        ignored["early_stop"] = "no frame stops before its second iteration"
+    return ignored
+
+
+def check_channel_power(curves: Iterable[Curve]) -> None:
+    for channel in dict.fromkeys(curve.receiver.link.channel for curve in curves):
+        power = float(np.mean(np.abs(channel.mean.astype(complex)) ** 2 + channel.var))
+        gain_db = 10 * math.log10(power)
+        if abs(gain_db) > _POWER_TOLERANCE_DB:
+            warn(
+                f"the stated SNR assumes a channel of unit mean power, but this one has "
+                f"{power:.4g}, so the true SNR is {abs(gain_db):.1f} dB "
+                f"{'higher' if gain_db > 0 else 'lower'}; divide the covariance by {power:.6g}"
+                + f" and the mean by {math.sqrt(power):.6g}"
+                * bool(channel.mean.any())
+            )
+
+
+def check_experiments_differ(curves: Sequence[Curve]) -> None:
+    """Curves can differ in their hashes, but only by settings that nothing reads."""
+
+    @cache
+    def effect_of(channel: ChannelPrior) -> str:
+        observed = np.exp(1j * np.arange(channel.size) ** 2.0)
+        return digest((channel.mean, channel.var, channel.update(observed, 1.0).mean))
+
+    @cache
+    def frames_of(link: Link) -> str:
+        return hash_link(link, channel=digest(link.transmit(0, 1).h))
+
+    labels: dict[str, list[str]] = {}
+    namesakes = Counter(curve.receiver.name for curve in curves)
+    for curve in curves:
+        receiver, link = curve.receiver, curve.receiver.link
+        if namesakes[receiver.name] == 1:
+            continue
+        options = changed_options(receiver)
+        options["channel"] = effect_of(receiver.channel or link.channel)
+        read = {key: options[key] for key in options.keys() - ignored_options(receiver).keys()}
+        experiment = digest((frames_of(link), curve.seed, receiver.name, read, curve.learn_noise))
+        labels.setdefault(experiment, []).append(curve.label)
+    for same in labels.values():
+        if len(same) > 1:
+            warn(
+                f"{_listed(same)} will give identical counts, as the settings in which they "
+                "differ have no effect here; keep one of them"
+            )
+
+
+def check_resumes(ids: Sequence[PointId], rows: Mapping[str, Sequence[Row]], name: object) -> None:
+    """Say so if a point looks like one that the file holds, but starts from zero."""
+    ours = {id.task for id in ids}
+    others = {row.id for task, group in rows.items() if task not in ours for row in group}
+    places = {place for id in others for place in _places(id)}
+    if fresh := [id for id in ids if id.task not in rows and places.intersection(_places(id))]:
+        warn(
+            f"{name} holds counts of {_listed([id.label for id in fresh])} under another hash: the "
+            "link, the receiver, the seed or your own code has changed, or was known by an older "
+            f"test. So {len(fresh)} of {len(ids)} points start from zero. The old rows stay, and "
+            "plot as curves of their own; use a new label or file to tell them apart"
+        )
+
+
+def _places(id: PointId) -> list[tuple[str, str, float]]:
+    label = id.label.strip()  # as a file gives it back
+    return [(label, "Es/N0", id.snr_db), (label, "Eb/N0", id.ebn0_db)]
+
+
+def _listed(labels: Sequence[str]) -> str:
+    distinct = list(dict.fromkeys(labels))
+    return ", ".join(f"'{label}'" for label in distinct[:4]) + ", ..." * (len(distinct) > 4)
