@@ -5,12 +5,17 @@ import io
 import os
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from typing import NoReturn
 
 import fastrx
 from fastrx.cli import bench, decode, info, merge, plot, simulate
+from fastrx.cli._progress import say
+
+_EXPECTED = (ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor, Warning)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,13 +34,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not cost a run its table
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status: int = args.run(args)
+        with _warnings_as_lines():
+            status: int = args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # as in `fastrx ... | head`; Python would complain again on exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, TypeError, OSError, ImportError, BrokenExecutor) as error:
-        print(f"fastrx: error: {_one_line(error)}", file=sys.stderr)
+    except _EXPECTED as error:
+        say(f"fastrx: error: {_one_line(error)}")
         return 1
     except KeyboardInterrupt:
         return 130
@@ -53,7 +59,26 @@ def _attach_negative_values(argv: Sequence[str]) -> list[str]:
     return arguments
 
 
-def _one_line(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return " ".join(str(error).split())
+@contextmanager
+def _warnings_as_lines() -> Iterator[None]:
+    """Each warning once, without the source excerpt that Python would add."""
+    shown = set()
+
+    def show(message: Warning | str, *origin: object, **more: object) -> None:
+        if (text := _one_line(message)) not in shown:
+            shown.add(text)
+            say(f"fastrx: warning: {text}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
+def _one_line(problem: Exception | str) -> str:
+    cause = str(problem)
+    if isinstance(problem, OSError) and problem.filename:
+        cause = f"{problem.filename}: {problem.strerror}"
+    elif isinstance(problem, MemoryError):
+        cause = f"out of memory ({cause})" if cause else "out of memory"
+    lines = "; ".join([cause, *getattr(problem, "__notes__", [])]).splitlines()
+    return " ".join(filter(None, map(str.strip, lines)))

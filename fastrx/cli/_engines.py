@@ -1,10 +1,24 @@
 """Executors on MPI ranks and on Dask workers."""
 
+import json
+import logging
+import math
 import signal
+import time
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
-from typing import cast
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+from fastrx.cli._progress import say
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A job script starts the scheduler just before this command, so it may not be there yet.
+SCHEDULER_SECONDS = 10.0
+_QUIET_SECONDS = 3.0
 
 
 @contextmanager
@@ -29,10 +43,64 @@ def mpi_executor() -> Iterator[Executor | None]:
 def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
     """An executor on the scheduler at an address or in a .json file, and its threads at present."""
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ImportError("--dask needs Dask: pip install 'fastrx[dask]'") from None
-    where = "scheduler_file" if address.endswith(".json") else "address"
-    with Client(**{where: address}) as client:  # type: ignore[no-untyped-call]
-        client.wait_for_workers(1)
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+    if address.endswith(".json"):
+        address = _address_in(Path(address))
+    with _without_logs():
+        try:
+            client = Client(address, timeout=SCHEDULER_SECONDS)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError) as error:
+            raise OSError(
+                f"no Dask scheduler answers at {address} ({error}); "
+                "check the address, and that the scheduler is running"
+            ) from None
+        with client:
+            executor = client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+            try:
+                yield executor, _wait_for_threads(client)
+            except KilledWorker as error:
+                raise BrokenExecutor(f"Dask's workers keep dying ({error})") from error
+            except Exception as error:  # what is raised depends on the moment of the loss
+                if client.status == "running":
+                    raise
+                raise BrokenExecutor(f"lost the Dask scheduler at {address}") from error
+
+
+def _address_in(scheduler_file: Path) -> str:
+    deadline = time.monotonic() + SCHEDULER_SECONDS
+    while True:
+        try:
+            return str(json.loads(scheduler_file.read_bytes())["address"])
+        except FileNotFoundError:
+            problem = f"did not appear within {SCHEDULER_SECONDS:g} s"
+        except (ValueError, KeyError, TypeError):  # it may be half written
+            problem = "holds no scheduler's address"
+        if time.monotonic() >= deadline:
+            raise ValueError(
+                f"{scheduler_file} {problem}; give --dask the file that "
+                "'dask scheduler --scheduler-file' has written"
+            )
+        time.sleep(0.1)
+
+
+def _wait_for_threads(client: "Client") -> int:
+    quiet_until = time.monotonic() + _QUIET_SECONDS
+    while not (threads := sum(client.nthreads().values())):  # type: ignore[no-untyped-call]
+        if time.monotonic() > quiet_until:
+            say("fastrx: waiting for a Dask worker to join")
+            quiet_until = math.inf
+        time.sleep(0.2)
+    return int(threads)
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask and Tornado log a traceback for each connection that breaks."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(before)

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import fastrx
 from fastrx import Point
+from fastrx._files import require_not_an_input, whole_file
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def check_figure_path(path: Path, results: Sequence[str]) -> None:
+def check_figure_path(path: Path, inputs: Sequence[str | Path]) -> None:
     """Fail before an hour of simulation, not after it."""
     if importlib.util.find_spec("matplotlib") is None:
         raise ImportError("plots need matplotlib: pip install 'fastrx[plot]'")
@@ -18,8 +19,9 @@ def check_figure_path(path: Path, results: Sequence[str]) -> None:
         raise ValueError(f"the plot's name must end in {', '.join(_SUFFIXES)}; got {path}")
     if not path.parent.is_dir():
         raise ValueError(f"the folder of {path} does not exist")
-    if any(path.resolve() == Path(name).resolve() for name in results):
-        raise ValueError(f"the plot would overwrite the results in {path}")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path} is not a regular file, so it cannot hold the plot")
+    require_not_an_input(path, inputs)
 
 
 def save_figure(
@@ -45,5 +47,6 @@ def save_figure(
     )
     legend_width = columns * (0.7 + 0.07 * max(map(len, lines), default=0))
     figure.set_size_inches(5 * len(panels) + legend_width, 4.2)
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
-        figure.savefig(path, dpi=200)
+    # Publishers refuse the default fonts, Type 3.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), whole_file(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)

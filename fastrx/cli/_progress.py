@@ -11,6 +11,11 @@ _LOG_SECONDS = 60
 _ERASE_LINE = "\r\x1b[K"
 
 
+def say(line: str) -> None:
+    """A line on standard error, in place of any bar that stands there."""
+    print(_ERASE_LINE * sys.stderr.isatty() + line, file=sys.stderr, flush=True)
+
+
 class ProgressDisplay:
     def __init__(self) -> None:
         self._on_terminal = sys.stderr.isatty()

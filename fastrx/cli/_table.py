@@ -35,14 +35,9 @@ def print_table(points: Sequence[Point]) -> None:
             print()
         print(row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:]), sep="  ")
 
-    if gaps := sum(point.missing_frames > 0 for point in points):
-        _note(
-            f"{gaps} of {len(points)} points have gaps in their frames; merge all shards, "
-            "and if gaps remain, run the scenario without --shard on the merged file"
-        )
     if len(isas := sorted({isa for point in points for isa in point.isa})) > 1:
-        _note(f"the counts come from {' and '.join(isas)}; set FASTRX_ISA to repeat them exactly")
+        note(f"the counts come from {' and '.join(isas)}; set FASTRX_ISA to repeat them exactly")
 
 
-def _note(text: str) -> None:
+def note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr)

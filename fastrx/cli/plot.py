@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import fastrx
+from fastrx._checks import warn
 from fastrx.cli._figure import check_figure_path, save_figure
 
 
@@ -26,7 +27,6 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     parser.add_argument(
         "--snr",
         type=float,
-        default=12.0,
         metavar="DB",
         help="against iteration, show the points nearest to this Es/N0 (default: 12)",
     )
@@ -37,6 +37,9 @@ def run(args: argparse.Namespace) -> int:
     path = Path(args.out) if args.out else Path(args.results[0]).with_suffix(".png")
     check_figure_path(path, args.results)
     points = fastrx.load_results(args.results)
-    save_figure(path, points, args.x.split(","), args.y, args.snr)
+    panels = [name.strip().lower() for name in args.x.split(",")]
+    if args.snr is not None and "iteration" not in panels:
+        warn("--snr has no effect without --x iteration; add that or drop --snr")
+    save_figure(path, points, panels, args.y, 12 if args.snr is None else args.snr)
     print(path)
     return 0

@@ -2,17 +2,17 @@
 
 import argparse
 import re
-import sys
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
 
 import fastrx
+from fastrx._checks import warn
 from fastrx.cli._engines import dask_executor, mpi_executor
 from fastrx.cli._figure import check_figure_path, save_figure
-from fastrx.cli._progress import ProgressDisplay
-from fastrx.cli._table import print_table
+from fastrx.cli._progress import ProgressDisplay, say
+from fastrx.cli._table import note, print_table
 
 _FIRST_LOOK_FRAMES = 50_000  # without a scenario, the whole run should take about a minute
 _SCENARIO_FLAGS = (
@@ -24,6 +24,7 @@ _SCENARIO_FLAGS = (
     "target_ber",
     "seed",
     "iterations",
+    "algorithm",
     "learn_noise",
 )
 
@@ -52,6 +53,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add("--target-ber", type=float, metavar="BER", help="end a curve once it is under this BER")
     add("--seed", type=count, metavar="N", help="of the bits, channels and noise (0)")
     add("--iterations", type=count, metavar="N", help="the most for any frame (15)")
+    add("--algorithm", metavar="NAME", help="of demapper and decoder, such as max-log (log-map)")
     add("--learn-noise", action="store_true", default=None, help="do not tell receivers the noise")
 
     group = parser.add_argument_group("where to run it; these do not change the counts")
@@ -85,35 +87,62 @@ def shard(text: str) -> tuple[int, int]:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.mpi:
-        with mpi_executor() as executor:
-            if executor is not None:
-                _simulate(args, executor, args.workers)
-    elif args.dask:
-        with dask_executor(args.dask) as (executor, threads):
-            _simulate(args, executor, threads if args.workers is None else args.workers)
-    else:
-        _simulate(args, None, args.workers)
+    try:
+        _run_on_engine(args)
+    except MemoryError as error:
+        error.add_note(f"fewer --workers need less; {_how_to_resume(args)}")
+        raise
+    except BrokenExecutor as error:
+        error.add_note(_how_to_resume(args))
+        raise
     return 0
 
 
-def _simulate(args: argparse.Namespace, executor: Executor | None, workers: int | None) -> None:
+def _how_to_resume(args: argparse.Namespace) -> str:
+    return f"the same command resumes from {args.out}" if args.out else "--out would resume"
+
+
+def _run_on_engine(args: argparse.Namespace) -> None:
+    if args.mpi:
+        with mpi_executor() as executor:
+            if executor is not None:
+                _simulate(args, _load(args), executor, args.workers)
+    elif args.dask:
+        scenario = _load(args)
+        with dask_executor(args.dask) as (executor, threads):
+            _simulate(args, scenario, executor, threads if args.workers is None else args.workers)
+    else:
+        _simulate(args, _load(args), None, args.workers)
+
+
+def _load(args: argparse.Namespace) -> fastrx.Scenario:
     overrides = {key: value for key in _SCENARIO_FLAGS if (value := getattr(args, key)) is not None}
     if args.scenario is None:
         overrides.setdefault("max_frames", _FIRST_LOOK_FRAMES)
     scenario = fastrx.load_scenario(args.scenario, **overrides)
     if args.plot:
-        check_figure_path(args.plot, [args.out] if args.out else [])
+        check_figure_path(args.plot, [*scenario.files, *filter(None, [args.out])])
+    if args.shard and not args.out:
+        warn("a shard's counts cannot be merged unless --out saves them")
+    return scenario
 
+
+def _simulate(
+    args: argparse.Namespace,
+    scenario: fastrx.Scenario,
+    executor: Executor | None,
+    workers: int | None,
+) -> None:
     try:
         with closing(ProgressDisplay()) as display:
             points = scenario.simulate(
                 workers, executor, args.out, shard=args.shard, progress=display
             )
     except (KeyboardInterrupt, SystemExit):
-        saved = f"the same command resumes from {args.out}" if args.out else "--out would resume"
-        print(f"fastrx: stopped; {saved}", file=sys.stderr)
+        say(f"fastrx: stopped; {_how_to_resume(args)}")
         raise
     print_table(points)
+    if any(point.missing_frames for point in points):
+        note("these are the counts of one shard; 'fastrx merge' joins the files of all shards")
     if args.plot:
         save_figure(args.plot, points, ["ebn0" if scenario.per_bit else "snr", "iteration"])

@@ -2,11 +2,13 @@
 
 import os
 import shlex
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 import pytest
 
 import fastrx
+from fastrx.sim.engine import _coordinator
 
 
 def test_flags_override_the_file_and_the_table_shows_the_points(
@@ -48,6 +50,10 @@ def test_a_terminal_gets_a_bar(small_scenario, launch):
         ("simulate --workers -1", "workers"),
         ("simulate --shard 3", "I/N"),
         ("simulate --out small.toml", "left alone"),
+        ("simulate small.toml --out small.toml", "would overwrite"),
+        ("simulate --out r.png --plot r.png", "would overwrite"),
+        ("simulate --algorithm maxlog", "max-log"),
+        ("plot r.png", "would overwrite"),
         ("simulate --out .", "regular file"),
         ("simulate --out nowhere/r.csv", "nowhere/r.csv"),
         ("merge small.toml", "not a fastrx results file"),
@@ -60,6 +66,64 @@ def test_a_mistake_gets_one_line(small_scenario, command, line, words):
     assert output == ""
     assert words in errors
     assert errors.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "words", "mended"),
+    [
+        ("--snr -10:2:10", "start:stop:step", "--snr -10:10:2"),
+        ("--snr 3 --target-ber 1e-3", "single SNR", "--snr 3,4 --target-ber 1e-3"),
+        ("--shard 0/2", "--out", "--shard 0/2 --out r.csv"),
+    ],
+)
+def test_a_warning_gets_one_line(small_scenario, command, line, words, mended):
+    run = ("simulate", small_scenario, "--max-frames", 1)
+    status, _, log = command(*run, *line.split())
+    (warning,) = [line for line in log.splitlines() if "%" not in line]
+    assert status == 0
+    assert warning.startswith("fastrx: warning: ")
+    assert words in warning
+    assert "warning" not in command(*run, *mended.split())[2]
+
+
+def test_the_algorithm_flag_reaches_every_receiver(small_scenario, small_link, command):
+    flags = "--algorithm max-log --snr 3 --max-frames 9 --out r.csv"
+    assert command("simulate", small_scenario, *flags.split())[0] == 0
+    names = ("pilot-only", "bp-mf")
+    receivers = {name: fastrx.Receiver(small_link, name, algorithm="max-log") for name in names}
+    assert fastrx.load_results("r.csv") == fastrx.simulate(small_link, receivers, 3, max_frames=9)
+
+
+def test_no_output_replaces_a_file_of_the_scenario(small_scenario, command):
+    Path("s.toml").write_text('link.pilots = "pilots.csv"')
+    Path("pilots.csv").write_text("0\n9\n299\n")
+    Path("alias.svg").symlink_to("pilots.csv")
+    for flag, name in (("--out", "pilots.csv"), ("--plot", "alias.svg")):
+        status, _, errors = command("simulate", "s.toml", flag, name)
+        assert status == 1
+        assert "would overwrite" in errors
+    assert Path("pilots.csv").read_text() == "0\n9\n299\n"
+
+
+@pytest.mark.parametrize(
+    ("error", "words"), [(MemoryError(), "out of memory"), (BrokenExecutor("gone"), "gone")]
+)
+def test_a_run_that_breaks_says_how_to_resume(small_scenario, command, monkeypatch, error, words):
+    def fail_at_high_snr(job, run_job=_coordinator.run_job):
+        if job.snr_db > 10:
+            raise error
+        return run_job(job)
+
+    run = ("simulate", small_scenario, "--max-frames", 200, "--out", "r.csv", "--workers", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(_coordinator, "run_job", fail_at_high_snr)
+        status, _, log = command(*run)
+    assert status == 1
+    assert log.splitlines()[-1].startswith(f"fastrx: error: {words}")
+    assert log.endswith("the same command resumes from r.csv\n")
+    assert fastrx.load_results("r.csv")
+    assert command(*run)[0] == 0
+    assert fastrx.load_results("r.csv") == fastrx.load_scenario(run[1], max_frames=200).simulate()
 
 
 def test_info(command):

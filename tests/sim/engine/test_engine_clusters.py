@@ -5,12 +5,14 @@ import json
 import os
 import shutil
 import signal
+import socket
 import sysconfig
 from pathlib import Path
 
 import pytest
 
 import fastrx
+from fastrx.cli import _engines
 
 ENDLESS = ("--min-frame-errors", "1e9", "--max-frames", "1e12")
 
@@ -85,3 +87,34 @@ def test_dask_from_the_command_line_and_with_a_lost_worker(small_scenario, comma
         points = scenario.simulate(workers=2, executor=executor)
     assert len(futures) > 6
     assert points == scenario.simulate()
+
+
+def test_a_lost_dask_scheduler_gets_one_line(small_scenario, launch, wait_for_rows):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    path = small_scenario.with_name("r.csv")
+    with distributed.LocalCluster(1, 1, processes=False, protocol="tcp://", **options) as cluster:
+        address = cluster.scheduler_address
+        process = launch("simulate", small_scenario, *ENDLESS, "--dask", address, "--out", path)
+        wait_for_rows(path, process)
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 1
+    (line,) = errors.splitlines()
+    assert "scheduler" in line
+    assert line.endswith(f"the same command resumes from {path}")
+
+
+def test_a_scheduler_that_is_not_there_gets_one_line(small_scenario, command, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_engines, "SCHEDULER_SECONDS", 0.2)
+    Path("other.json").write_text("[]")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for address, words in (
+            ("typo.json", "typo.json did not appear"),
+            ("other.json", "holds no scheduler's address"),
+            (f"tcp://127.0.0.1:{deaf.getsockname()[1]}", "no Dask scheduler answers"),
+        ):
+            status, _, errors = command("simulate", small_scenario, "--dask", address)
+            assert (status, errors.count("\n")) == (1, 1)
+            assert words in errors

@@ -86,3 +86,10 @@ def test_a_bad_plot_name_is_refused_before_the_run(small_scenario, command):
         status, table, errors = command("simulate", small_scenario, "--plot", name)
         assert (status, table) == (1, "")
         assert name in errors
+
+
+def test_an_snr_is_for_a_plot_against_iteration(small_scenario, command):
+    command("simulate", small_scenario, "--max-frames", 9, "--out", "r.csv")
+    assert "--snr has no effect" in command("plot", "r.csv", "--snr", 4, "-o", "r.svg")[2]
+    assert command("plot", "r.csv", "--snr", 4, "-o", "r.svg", "--x", "iteration")[2] == ""
+    assert "= 4 dB" in small_scenario.with_name("r.svg").read_text()
