@@ -63,30 +63,30 @@ class ResultsFile:
         return [row.subtotal for row in rows]
 
     def append(self, rows: Iterable[Row]) -> None:
+        trouble = None if self._file.is_untouched() else self._restore()
         if text := format_rows(rows):
             self._copy.append(text)
-        if not self._file.is_untouched():
-            self._restore()
-        elif text:
             self._file.write(text)
+        if trouble:
+            warn(trouble)  # last, as a warning may be raised
 
-    def _restore(self) -> None:
+    def _restore(self) -> str | None:
+        """Make the file complete again, and tell what the user should know of that."""
         path = self._file.path
-        self._file.close()
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            restored = self._continue_in(path)
+            lost = self._continue_in(path)
         except (ValueError, OSError) as error:
             names = (path.with_name(f"{path.stem}.rescued-{n}.csv") for n in count(1))
             rescue = next(name for name in names if not os.path.lexists(name))
             self._continue_in(rescue)
-            warn(
+            return (
                 f"{path} was changed during the run and can take no more rows ({error}). "
                 f"All counts now go to {rescue}; resume from that file"
             )
-        else:
-            if restored:
-                warn(f"{path} lost rows during the run; all {restored} were written to it again")
+        if not lost:
+            return None
+        return f"{path} lost {lost} of its rows during the run; they were written to it again"
 
     def _continue_in(self, path: Path) -> int:
         """Add what another file lacks of our rows, and tell how many those were."""

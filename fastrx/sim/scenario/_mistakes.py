@@ -83,10 +83,10 @@ def check_resumes(ids: Sequence[PointId], rows: Mapping[str, Sequence[Row]], nam
     places = {place for id in others for place in _places(id)}
     if fresh := [id for id in ids if id.task not in rows and places.intersection(_places(id))]:
         warn(
-            f"{name} holds counts of {_listed([id.label for id in fresh])} under another hash: the "
-            "link, the receiver, the seed or your own code has changed, or was known by an older "
-            f"test. So {len(fresh)} of {len(ids)} points start from zero. The old rows stay, and "
-            "plot as curves of their own; use a new label or file to tell them apart"
+            f"{name} holds counts of {_listed([id.label for id in fresh])} under another hash, so "
+            f"{len(fresh)} of {len(ids)} points start from zero. The link, the receiver, the seed "
+            "or your own code has changed, or an older fastrx hashed that code differently. The "
+            "old rows stay and plot as curves of their own; a new label or file tells them apart"
         )
 
 

@@ -380,7 +380,7 @@ def test_nothing_is_lost_if_the_file_changes_under_a_run(
     points, said = disturbed_run(small_link, path, disturb)
     assert points == set(finished[0])
     assert set(fastrx.load_results(path)) == {*earlier, *points}
-    assert not loses_rows or "written to it again" in said
+    assert ("written to it again" in said) == loses_rows
 
 
 def test_counts_are_rescued_if_a_foreign_file_takes_the_place(small_link, finished, path):
@@ -391,7 +391,7 @@ def test_counts_are_rescued_if_a_foreign_file_takes_the_place(small_link, finish
 
 
 def test_a_file_deleted_at_the_last_moment_comes_back(small_link, finished, path):
-    with pytest.warns(UserWarning, match="lost rows"):
+    with pytest.warns(UserWarning, match="written to it again"):
         fastrx.simulate(small_link, out=path, progress=lambda *_: path.unlink(True), **RUN)
     assert set(fastrx.load_results(path)) == set(finished[0])
 
