@@ -87,7 +87,10 @@ def _plain(value: object) -> object:
 
 
 def _recipe(channel: ChannelPrior) -> tuple[str, dict[str, Any]]:
+    """In the form that stored hashes have for the same frames."""
     method, arguments = channel.recipe
     if "n" in arguments:  # independent gains are the same whichever way they are laid out
         arguments["n"] *= arguments.pop("symbols", 1)
+    if arguments.get("known_phase"):  # which every line of sight had before it could turn
+        del arguments["known_phase"]
     return method, arguments
