@@ -25,6 +25,7 @@ SETTINGS = {
     for name, words in re.findall(r"^(\w+) = (.*)", (SOURCES / "flags.mk").read_text(), re.M)
 }
 MODE = "debug" if DEBUG else "release"
+FLAGS = SETTINGS["FLAGS"] + SETTINGS[f"FLAGS_{MODE}"]
 
 
 def instruction_sets() -> dict[str, list[str]]:
@@ -39,16 +40,14 @@ def instruction_sets() -> dict[str, list[str]]:
     return {"baseline": [], **x86}
 
 
-def library_units() -> list[tuple[Path, str, list[str]]]:
+def library_units(copies: dict[str, list[str]]) -> list[tuple[Path, str, list[str]]]:
     """Each source with the name and flags of a copy of it. The largest, and slowest, come first."""
-    common = SETTINGS["FLAGS"] + SETTINGS[f"FLAGS_{MODE}"]
     units = []
     for source in sorted(SOURCES.rglob("*.c"), key=lambda path: (-path.stat().st_size, path)):
         if source.parent.name in SETTINGS["KERNEL_FOLDERS"]:
-            for isa, flags in instruction_sets().items():
-                units.append((source, isa, [*common, f"-DFASTRX_ISA={isa}", *flags]))
+            units += [(source, isa, flags) for isa, flags in copies.items()]
         else:
-            units.append((source, "common", common))
+            units.append((source, "common", FLAGS))
     return units
 
 
@@ -68,7 +67,11 @@ class BuildWithLibrary(build_ext):
         includes = [f"-I{folder}" for folder in self.compiler.include_dirs]
         glue = Path(extension.sources[0]), "glue", ["-O1", "-g" if DEBUG else "-g0", *includes]
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            glue_object, *objects = pool.map(self.compile_unit, [glue, *library_units()])
+            glue_object = pool.submit(self.compile_unit, *glue)
+            copies = {
+                isa: self.kernel_flags(isa, flags) for isa, flags in instruction_sets().items()
+            }
+            objects = list(pool.map(lambda unit: self.compile_unit(*unit), library_units(copies)))
 
         module = Path(self.get_ext_fullpath(extension.name))
         package = module.parent.parent
@@ -78,22 +81,40 @@ class BuildWithLibrary(build_ext):
         (package / "include").mkdir(exist_ok=True)
         shutil.copy(SOURCES / "fastrx.h", package / "include")
         module.unlink(missing_ok=True)
-        self.compiler.link_shared_object([glue_object, str(library)], str(module), libraries=["m"])
+        self.compiler.link_shared_object(
+            [glue_object.result(), str(library)], str(module), libraries=["m"]
+        )
 
-    def compile_unit(self, unit: tuple[Path, str, list[str]]) -> str:
-        source, variant, flags = unit
-        command = [*self.compiler.compiler_so, f"-I{SOURCES}", *flags, *WERROR]
-        # pip's temporary folders differ from run to run, and hold no header that we read.
-        settings = [word for word in command if not word.startswith("-I")]
-        key = hashlib.sha256(repr((settings, sysconfig.get_config_var("SOABI"))).encode())
+    def kernel_flags(self, isa: str, extra: list[str]) -> list[str]:
+        """With x86's intrinsics precompiled: reading them takes longer than most kernels do."""
+        flags = [*FLAGS, f"-DFASTRX_ISA={isa}", *extra]
+        if not extra or "-Xarch_x86_64" in extra:
+            return flags
+        header = self.folder_for(flags) / "intrinsics.h"
+        if not header.exists():
+            header.write_text("#include <immintrin.h>\n")
+        self.compile_file(header, header.with_suffix(".h.gch"), [*flags, "-x", "c-header"])
+        return [*flags, "-include", str(header)]
+
+    def compile_unit(self, source: Path, variant: str, flags: list[str]) -> str:
         # Members of one archive need distinct names.
         name = "_".join([variant, *source.with_suffix(".o").parts[1:]])
-        target = Path("build", "objects", key.hexdigest()[:12], name)
+        return self.compile_file(source, self.folder_for(flags) / name, flags)
+
+    def compile_file(self, source: Path, target: Path, flags: list[str]) -> str:
         rule = target.with_suffix(".d")
         if self.force or not is_current(target, rule):
-            target.parent.mkdir(parents=True, exist_ok=True)
+            command = [*self.compiler.compiler_so, f"-I{SOURCES}", *flags, *WERROR]
             self.spawn([*command, "-MMD", "-MF", str(rule), "-c", str(source), "-o", str(target)])
         return str(target)
+
+    def folder_for(self, flags: list[str]) -> Path:
+        # pip's temporary folders differ from run to run, and hold no header that we read.
+        words = [word for word in self.compiler.compiler_so + flags if not word.startswith("-I")]
+        key = hashlib.sha256(repr((words, WERROR, sysconfig.get_config_var("SOABI"))).encode())
+        folder = Path("build", "objects", key.hexdigest()[:12])
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
 
     def copy_extensions_to_source(self) -> None:
         super().copy_extensions_to_source()

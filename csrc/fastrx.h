@@ -48,7 +48,11 @@ typedef enum {
     FASTRX_NO_MEMORY = 3
 } fastrx_status;
 
-typedef enum { FASTRX_LOG_MAP = 0, FASTRX_MAX_LOG = 1 } fastrx_algorithm;
+typedef enum {
+    FASTRX_LOG_MAP = 0,
+    FASTRX_MAX_LOG = 1,
+    FASTRX_FIXED_POINT = 2 /* max-log, which a decoder computes in 16-bit integers */
+} fastrx_algorithm;
 
 /* Laid out like `float _Complex` and `std::complex<float>`. */
 typedef struct {
@@ -101,8 +105,8 @@ size_t fastrx_info_length(const fastrx_code *code, size_t capacity);
 fastrx_status fastrx_encode(const fastrx_code *code, size_t frames, size_t info_length,
                             const uint8_t *bits, uint8_t *coded);
 
-/* BCJR. llr and extrinsic: [frames][coded length]. prior (or NULL), posterior and bits (or NULL):
- * [frames][info_length]. */
+/* BCJR. llr and extrinsic (or NULL, which saves time): [frames][coded length]. prior (or NULL),
+ * posterior and bits (or NULL): [frames][info_length]. */
 fastrx_status fastrx_decode(const fastrx_code *code, fastrx_algorithm algorithm, size_t frames,
                             size_t info_length, const float *llr, const float *prior,
                             float *posterior, float *extrinsic, uint8_t *bits);
@@ -150,7 +154,18 @@ typedef struct {
     const double *variance;    /* real [positions], or NULL for zero; only with rank 0 */
 } fastrx_channel_spec;
 
+typedef struct {
+    size_t size;
+    /* A line of sight adds along[symbol] * across[subcarrier] * g with one more g ~ CN(0, 1), which
+     * stands for its unknown phase. Complex [subcarriers] and [symbols]; both or neither, and only
+     * with a rank above 0. */
+    const double *line_of_sight_across, *line_of_sight_along;
+} fastrx_channel_options;
+
 fastrx_status fastrx_channel_create(const fastrx_channel_spec *spec, fastrx_channel **channel);
+fastrx_status fastrx_channel_create_with(const fastrx_channel_spec *spec,
+                                         const fastrx_channel_options *options,
+                                         fastrx_channel **channel);
 void fastrx_channel_destroy(fastrx_channel *channel);
 
 /* Each [frames][positions]. An extrinsic leaves the position's own observation out. */

@@ -26,6 +26,7 @@ cdef extern from "fastrx.h" nogil:
     ctypedef enum fastrx_algorithm:
         FASTRX_LOG_MAP
         FASTRX_MAX_LOG
+        FASTRX_FIXED_POINT
 
     ctypedef struct fastrx_complex:
         float re
@@ -105,6 +106,14 @@ cdef extern from "fastrx.h" nogil:
         fastrx_complex *extrinsic_mean
         float *extrinsic_var
 
+    ctypedef struct fastrx_channel_options:
+        size_t size
+        const double *line_of_sight_across
+        const double *line_of_sight_along
+
+    fastrx_status fastrx_channel_create_with(
+        const fastrx_channel_spec *spec, const fastrx_channel_options *options,
+        fastrx_channel **channel)
     fastrx_status fastrx_channel_create(const fastrx_channel_spec *spec, fastrx_channel **channel)
     void fastrx_channel_destroy(fastrx_channel *channel)
     fastrx_status fastrx_channel_update(

@@ -58,7 +58,7 @@ def test_demapper_equals_sionna(order, algorithm):
 @pytest.mark.parametrize("noise_var", [10, 1e-2, 1e-6])
 @pytest.mark.parametrize("every", [1, 9])
 def test_joint_update_equals_the_literal_formula(every, noise_var, rng):
-    prior = channel.from_profile("TDL-D", 40, 120e3, 1e-6)
+    prior = channel.from_profile("TDL-D", 40, 120e3, 1e-6, known_phase=True)
     variance = np.where(np.arange(40) % every, np.inf, noise_var * rng.uniform(0.5, 2, 40))
     observed = rng.normal(size=40) + 1j * rng.normal(size=40)
     joint, _ = channel.update(prior, 1 / variance, observed * (1 / variance))

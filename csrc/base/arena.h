@@ -15,6 +15,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { CACHE_LINE = 64 };
 
@@ -50,6 +51,13 @@ static inline void *arena_take(arena *memory, size_t bytes) {
     return array;
 }
 
+static inline void *arena_take_zeros(arena *memory, size_t bytes) {
+    void *array = arena_take(memory, bytes);
+    return array ? memset(array, 0, bytes) : NULL;
+}
+
+#define TAKE_ZEROS(memory, type, count)                                                            \
+    ((type *)arena_take_zeros(memory, sizeof(type) * (size_t)(count)))
 #define TAKE(memory, type, count) ((type *)arena_take(memory, sizeof(type) * (size_t)(count)))
 
 static inline bool arena_again(arena *memory) {

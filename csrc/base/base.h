@@ -10,8 +10,12 @@ typedef struct {
     double re, im;
 } complex_double;
 
+/* A plane holds one float for each position of a frame. It is padded so that, on any instruction
+ * set, a vector that starts at a real position stays inside. */
+static inline size_t plane_length(size_t positions) { return round_up(positions, 16) + 16; }
+
 static inline bool is_algorithm(fastrx_algorithm algorithm) {
-    return algorithm == FASTRX_LOG_MAP || algorithm == FASTRX_MAX_LOG;
+    return (unsigned)algorithm <= FASTRX_FIXED_POINT;
 }
 
 #endif

@@ -1,150 +1,203 @@
-/* Channel priors: normalises the factor and builds the tables of the solver that suits its rank. */
-#include <math.h>
-#include <string.h>
-
+/* Channel priors: checks a spec, normalises its factor and lays it out for the solver. */
 #include "channel/channel.h"
 
-/* Past these the tables of the low-rank solver leave the caches and the other solver is faster. */
-enum { LOW_RANK_LIMIT = 96, LOW_JOINT_RANK_LIMIT = 256, TABLE_ENTRY_LIMIT = 1 << 23 };
+#include <math.h>
+
+#include "base/options.h"
 
 /* Variances in the user's unit must fit float32. */
 static const double LEAST_POWER = 1e-30, GREATEST_POWER = 1e30;
 
+typedef struct {
+    fastrx_channel_spec spec;
+    const double *across, *along; /* the line of sight, or NULL */
+} description;
+
 static double squared(complex_double z) { return z.re * z.re + z.im * z.im; }
 
 static complex_double entry(const double *pairs, size_t index) {
-    return (complex_double){pairs[2 * index], pairs[2 * index + 1]};
+    return pairs ? (complex_double){pairs[2 * index], pairs[2 * index + 1]} : (complex_double){0};
 }
 
-static bool is_valid(const fastrx_channel_spec *spec) {
+static bool is_valid(const description *d) {
+    const fastrx_channel_spec *spec = &d->spec;
     if (spec->subcarriers < 1 || spec->subcarriers > FASTRX_MAX_POSITIONS || spec->symbols < 1 ||
         spec->symbols > FASTRX_MAX_POSITIONS / spec->subcarriers || spec->time_rank < 1 ||
         spec->time_rank > FASTRX_MAX_RANK || spec->rank > FASTRX_MAX_RANK / spec->time_rank)
         return false;
     return spec->subcarriers * spec->symbols * spec->rank * spec->time_rank <=
                FASTRX_MAX_FACTOR_ENTRIES &&
-           (!spec->rank || (spec->factor && !spec->variance));
+           (spec->rank ? spec->factor && !spec->variance : !d->across) && !d->across == !d->along;
 }
 
-static double variance_at(const fastrx_channel_spec *spec, size_t position) {
+/* The line of sight is the column after the last. */
+static complex_double factor_at(const description *d, size_t subcarrier, size_t tap) {
+    return tap < d->spec.rank ? entry(d->spec.factor, subcarrier * d->spec.rank + tap)
+                              : entry(d->across, subcarrier);
+}
+
+static double variance_at(const description *d, size_t position) {
+    const fastrx_channel_spec *spec = &d->spec;
     if (!spec->rank)
         return spec->variance ? spec->variance[position] : 0;
     const size_t symbol = position / spec->subcarriers, subcarrier = position % spec->subcarriers;
     double across = 0, along = 0;
     for (size_t j = 0; j < spec->rank; j++)
-        across += squared(entry(spec->factor, subcarrier * spec->rank + j));
+        across += squared(factor_at(d, subcarrier, j));
     for (size_t p = 0; p < spec->time_rank; p++)
         along += pow(spec->time_factor[symbol * spec->time_rank + p], 2);
-    return across * along;
+    return across * along +
+           squared(entry(d->across, subcarrier)) * squared(entry(d->along, symbol));
 }
 
 /* The mean of E|h|², or NaN if a variance is negative. */
-static double mean_power(const fastrx_channel_spec *spec, size_t positions) {
+static double mean_power(const description *d, size_t positions) {
     double sum = 0;
     for (size_t i = 0; i < positions; i++) {
-        const double variance = variance_at(spec, i);
-        sum += (variance < 0 ? NAN : variance) + (spec->mean ? squared(entry(spec->mean, i)) : 0);
+        const double variance = variance_at(d, i);
+        sum += (variance < 0 ? NAN : variance) + squared(entry(d->spec.mean, i));
     }
     return sum / (double)positions;
 }
 
-static bool is_mirrored(const fastrx_channel_spec *spec) {
-    for (size_t i = 0; i < spec->subcarriers; i++)
-        for (size_t j = 0; j < spec->rank; j++) {
-            const complex_double a = entry(spec->factor, i * spec->rank + j);
-            const complex_double b =
-                entry(spec->factor, (spec->subcarriers - 1 - i) * spec->rank + j);
+static bool is_mirrored(const description *d) {
+    for (size_t i = 0; i < d->spec.subcarriers; i++)
+        for (size_t j = 0; j <= d->spec.rank; j++) {
+            const complex_double a = factor_at(d, i, j),
+                                 b = factor_at(d, d->spec.subcarriers - 1 - i, j);
             if (a.re != b.re || a.im != -b.im)
                 return false;
         }
     return true;
 }
 
-static fastrx_channel choose_shape(const fastrx_channel_spec *spec) {
+static fastrx_channel shape_of(const description *d) {
+    const fastrx_channel_spec *spec = &d->spec;
+    const size_t positions = spec->subcarriers * spec->symbols, extra = d->across != NULL;
+    if (!spec->rank)
+        return (fastrx_channel){.positions = positions, .subcarriers = positions, .symbols = 1};
     fastrx_channel c = {
-        .kind = spec->rank ? LOW_RANK : INDEPENDENT_GAINS,
-        .positions = spec->subcarriers * spec->symbols,
+        .positions = positions,
         .subcarriers = spec->subcarriers,
         .symbols = spec->symbols,
-        .rank = spec->rank,
-        .time_rank = spec->time_rank,
-        .mirrored = is_mirrored(spec),
+        .taps = spec->rank + extra,
+        .modes = spec->time_rank + 2 * extra,
+        .rank = spec->rank * spec->time_rank + extra,
+        .line_of_sight = extra,
+        .mirrored = spec->subcarriers >= PANEL && is_mirrored(d),
     };
-    c.table_rows = c.mirrored ? (c.subcarriers + 1) / 2 : c.subcarriers;
-    if (c.rank > LOW_RANK_LIMIT || c.rank * c.time_rank > LOW_JOINT_RANK_LIMIT ||
-        c.table_rows * c.rank * c.rank > TABLE_ENTRY_LIMIT) {
-        c.kind = HIGH_RANK;
-        c.subcarriers = c.positions;
-        c.rank *= c.time_rank;
-        c.symbols = c.time_rank = 1;
+    c.table_columns = round_up(c.mirrored ? (c.subcarriers + 1) / 2 : c.subcarriers, PANEL);
+    c.table.rows = round_up(c.taps, TAP_GROUP);
+    /* Its coefficients must be its taps. A line of sight is then just one more, of any phase. */
+    c.is_small = c.symbols == 1 && spec->time_rank == 1 && spec->time_factor[0] == 1 &&
+                 (!extra || squared(entry(d->along, 0)) == 1) && c.taps <= MOST_SMALL_TAPS &&
+                 c.table_columns * c.taps * c.taps <= MOST_PAIR_ENTRIES;
+    if (c.is_small) {
+        c.pairs.real = round_up(triangle(c.taps), TAP_GROUP);
+        c.pairs.width = c.pairs.real + round_up(triangle(c.taps - 1), TAP_GROUP);
     }
     return c;
 }
 
 static void lay_out(fastrx_channel *c, arena *memory) {
     arena_reserve_head(memory, sizeof *c);
-    c->mean = TAKE(memory, complex_double, c->positions);
-    c->variance = TAKE(memory, float, c->positions);
-    c->factor = TAKE(memory, complex_double, c->subcarriers * c->rank);
-    c->time_factor = TAKE(memory, double, c->symbols * c->time_rank);
-    if (c->kind == HIGH_RANK)
-        c->adjoint = TAKE(memory, complex_double, c->rank * c->positions);
-    if (c->kind == LOW_RANK) {
-        c->factor_re = TAKE(memory, double, c->table_rows * c->rank);
-        c->factor_im = TAKE(memory, double, c->table_rows * c->rank);
-        c->pairs_re = TAKE(memory, double, c->table_rows *triangle(c->rank));
-        c->pairs_im = TAKE(memory, double, c->table_rows *triangle(c->rank - 1));
-    }
+    c->mean_re = TAKE_ZEROS(memory, double, plane_length(c->positions));
+    c->mean_im = TAKE_ZEROS(memory, double, plane_length(c->positions));
+    c->variance = TAKE_ZEROS(memory, float, plane_length(c->positions));
+    c->factor = TAKE(memory, complex_double, c->subcarriers * c->taps);
+    c->mode = TAKE(memory, time_mode, c->modes);
+    c->profile = TAKE(memory, double, c->symbols * c->modes);
+    c->table.data = TAKE_ZEROS(memory, double, matrix_length(c->table.rows, c->table_columns));
+    c->column_weight = TAKE(memory, double, c->table_columns);
+    if (!c->is_small)
+        return;
+    pair_tables *pairs = &c->pairs;
+    const size_t columns = round_up(c->table_columns, PAIR_CHUNK);
+    pairs->by_column = TAKE_ZEROS(memory, double, columns * pairs->width);
+    pairs->factor = TAKE_ZEROS(memory, double, columns * 2 * c->table.rows);
+    pairs->by_pair = TAKE_ZEROS(memory, double, columns *(pairs->width + 2 * c->taps));
 }
 
-static void fill_low_rank(fastrx_channel *c, const fastrx_channel_spec *spec) {
-    memcpy(c->time_factor, spec->time_factor, c->symbols * c->time_rank * sizeof(double));
-    for (size_t i = 0; i < c->subcarriers * c->rank; i++) {
-        const complex_double a = entry(spec->factor, i);
-        c->factor[i] = (complex_double){a.re / c->unit, a.im / c->unit};
-    }
-    double *pair_re = c->pairs_re, *pair_im = c->pairs_im;
-    for (size_t i = 0; i < c->table_rows; i++) {
-        const complex_double *a = c->factor + i * c->rank;
-        for (size_t j = 0; j < c->rank; j++) {
-            c->factor_re[i * c->rank + j] = a[j].re;
-            c->factor_im[i * c->rank + j] = a[j].im;
-            for (size_t k = 0; k <= j; k++)
-                *pair_re++ = a[j].re * a[k].re + a[j].im * a[k].im;
-            for (size_t k = 0; k < j; k++)
-                *pair_im++ = a[j].re * a[k].im - a[j].im * a[k].re;
-        }
-    }
-}
-
-static void fill_high_rank(fastrx_channel *c, const fastrx_channel_spec *spec) {
-    c->time_factor[0] = 1;
+static void fill_moments(fastrx_channel *c, const description *d) {
     for (size_t i = 0; i < c->positions; i++) {
-        const double *along = spec->time_factor + i / spec->subcarriers * spec->time_rank;
-        const size_t row = i % spec->subcarriers * spec->rank;
-        for (size_t j = 0; j < c->rank; j++) {
-            const complex_double a = entry(spec->factor, row + j % spec->rank);
-            const double scale = along[j / spec->rank] / c->unit;
-            c->factor[i * c->rank + j] = (complex_double){a.re * scale, a.im * scale};
-            c->adjoint[j * c->positions + i] = (complex_double){a.re * scale, -a.im * scale};
-        }
+        const complex_double mean = entry(d->spec.mean, i);
+        c->mean_re[i] = mean.re / c->unit;
+        c->mean_im[i] = mean.im / c->unit;
+        c->has_mean |= mean.re != 0 || mean.im != 0;
+        c->variance[i] = (float)(variance_at(d, i) / (c->unit * c->unit));
     }
 }
 
-fastrx_status fastrx_channel_create(const fastrx_channel_spec *given, fastrx_channel **result) {
-    if (!given || !result)
+static void fill_factor(fastrx_channel *c, const description *d) {
+    for (size_t i = 0; i < c->subcarriers; i++)
+        for (size_t j = 0; j < c->taps; j++) {
+            const complex_double given = factor_at(d, i, j);
+            const complex_double a = {given.re / c->unit, given.im / c->unit};
+            c->factor[i * c->taps + j] = a;
+            if (i < c->table_columns) {
+                entry_of(c->table, j, i)[0] = a.re;
+                entry_of(c->table, j, i)[PANEL] = a.im;
+            }
+        }
+    for (size_t i = 0; i < c->table_columns; i++)
+        c->column_weight[i] = 2 * i + 1 == c->subcarriers ? 0.5 : 2 * i < c->subcarriers;
+}
+
+static void fill_pairs(const fastrx_channel *c) {
+    const pair_tables pairs = c->pairs;
+    for (size_t i = 0; i < smaller(c->table_columns, c->subcarriers); i++) {
+        const complex_double *a = c->factor + i * c->taps;
+        double *row = pairs.by_column + i * pairs.width, *re = row, *im = row + pairs.real;
+        double *column =
+            pairs.by_pair + (i - i % PAIR_CHUNK) * (pairs.width + 2 * c->taps) + i % PAIR_CHUNK;
+        for (size_t j = 0; j < c->taps; j++) {
+            for (size_t k = 0; k <= j; k++)
+                *re++ = a[j].re * a[k].re + a[j].im * a[k].im;
+            for (size_t k = 0; k < j; k++)
+                *im++ = a[j].re * a[k].im - a[j].im * a[k].re;
+            pairs.factor[2 * i * c->table.rows + j] = column[(pairs.width + j) * PAIR_CHUNK] =
+                a[j].re;
+            pairs.factor[(2 * i + 1) * c->table.rows + j] =
+                column[(pairs.width + c->taps + j) * PAIR_CHUNK] = a[j].im;
+        }
+        for (size_t pair = 0; pair < pairs.width; pair++)
+            column[pair * PAIR_CHUNK] = row[pair];
+    }
+}
+
+static void fill_modes(fastrx_channel *c, const description *d) {
+    const size_t fading_taps = d->spec.rank, fading_modes = d->spec.time_rank;
+    for (size_t p = 0; p < c->modes; p++) {
+        const bool fades = p < fading_modes;
+        c->mode[p] = fades ? (time_mode){0, fading_taps, p * fading_taps, false}
+                           : (time_mode){fading_taps, 1, c->rank - 1, p > fading_modes};
+        for (size_t t = 0; t < c->symbols; t++)
+            c->profile[t * c->modes + p] = fades ? d->spec.time_factor[t * fading_modes + p]
+                                                 : d->along[2 * t + p - fading_modes];
+    }
+}
+
+fastrx_status fastrx_channel_create(const fastrx_channel_spec *spec, fastrx_channel **result) {
+    return fastrx_channel_create_with(spec, NULL, result);
+}
+
+fastrx_status fastrx_channel_create_with(const fastrx_channel_spec *spec,
+                                         const fastrx_channel_options *given,
+                                         fastrx_channel **result) {
+    fastrx_channel_options options;
+    if (!spec || !result || !read_options(&options, sizeof options, given))
         return FASTRX_BAD_ARGUMENT;
     static const double one = 1;
-    fastrx_channel_spec spec = *given;
-    if (!spec.time_factor) {
-        spec.symbols = spec.time_rank = 1;
-        spec.time_factor = &one;
+    description d = {*spec, options.line_of_sight_across, options.line_of_sight_along};
+    if (!spec->time_factor) {
+        d.spec.symbols = d.spec.time_rank = 1;
+        d.spec.time_factor = &one;
     }
-    if (!is_valid(&spec))
+    if (!is_valid(&d))
         return FASTRX_BAD_ARGUMENT;
 
-    fastrx_channel c = choose_shape(&spec);
-    const double power = mean_power(&spec, c.positions);
+    fastrx_channel c = shape_of(&d);
+    const double power = mean_power(&d, c.positions);
     if (power != 0 && !(power >= LEAST_POWER && power <= GREATEST_POWER))
         return FASTRX_BAD_SAMPLE;
     c.unit = power == 0 ? 1 : exp2(round(log2(power) / 2));
@@ -155,15 +208,11 @@ fastrx_status fastrx_channel_create(const fastrx_channel_spec *given, fastrx_cha
     while (arena_again(&memory));
     if (!memory.block)
         return FASTRX_NO_MEMORY;
-    for (size_t i = 0; i < c.positions; i++) {
-        const complex_double mean = spec.mean ? entry(spec.mean, i) : (complex_double){0, 0};
-        c.mean[i] = (complex_double){mean.re / c.unit, mean.im / c.unit};
-        c.variance[i] = (float)(variance_at(&spec, i) / (c.unit * c.unit));
-    }
-    if (c.kind == LOW_RANK)
-        fill_low_rank(&c, &spec);
-    if (c.kind == HIGH_RANK)
-        fill_high_rank(&c, &spec);
+    fill_moments(&c, &d);
+    fill_factor(&c, &d);
+    fill_modes(&c, &d);
+    if (c.is_small)
+        fill_pairs(&c);
     *result = memcpy(memory.block, &c, sizeof c);
     return FASTRX_OK;
 }

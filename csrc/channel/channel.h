@@ -1,35 +1,76 @@
-/* Channel priors: their factors, and the table of their kernels. */
+/* Channel priors: their factors, and the table of their kernels.
+ *
+ * The gains of OFDM symbol t are mean + factor · taps(t). The taps are sums of time modes, each a
+ * real profile over the symbols times a run of independent CN(0, 1) coefficients. */
 #ifndef FASTRX_CHANNEL_H
 #define FASTRX_CHANNEL_H
 
 #include "base/base.h"
 
-typedef enum { INDEPENDENT_GAINS, LOW_RANK, HIGH_RANK } channel_kind;
+/* A complex matrix in panels of PANEL columns. Within a panel, row follows row, each with its real
+ * and then its imaginary parts, so that a vector of columns runs down contiguous memory. */
+enum { PANEL = 8 };
+typedef struct {
+    double *data;
+    size_t rows;
+} matrix;
+
+/* The real part. The imaginary one is PANEL further on. */
+static inline double *entry_of(matrix m, size_t row, size_t column) {
+    return m.data + (column / PANEL * m.rows + row) * 2 * PANEL + column % PANEL;
+}
+
+static inline size_t matrix_length(size_t rows, size_t columns) {
+    return 2 * rows * round_up(columns, PANEL);
+}
+
+/* A line of sight turns, so it takes two modes that share a tap and a coefficient. */
+typedef struct {
+    size_t first_tap, taps, first_coefficient;
+    bool imaginary; /* the profile counts times j */
+} time_mode;
+
+/* The kernels take this many taps at a time. */
+enum { TAP_GROUP = 3 };
+
+/* The entries in the first `rows` rows of a packed lower triangle. */
+static inline size_t triangle(size_t rows) { return rows * (rows + 1) / 2; }
+
+/* For a small channel, conj(factor[j]) factor[k] at each of the table's columns: `real` places for
+ * the real parts with j >= k, and then the imaginary parts with j > k, each padded to whole groups.
+ * Past these limits the tables leave the caches, and one frame fills the vectors well enough. */
+enum { MOST_SMALL_TAPS = 40, MOST_PAIR_ENTRIES = 1 << 21, PAIR_CHUNK = 24 };
+typedef struct {
+    size_t real, width;
+    double *by_column; /* [columns][width] */
+    double *factor;    /* [columns][real, imaginary][padded taps] */
+    double *by_pair;   /* [chunks][width pairs, real taps, imaginary taps][PAIR_CHUNK] */
+} pair_tables;
 
 /* Everything is held in multiples of `unit`, a power of two near the channel's RMS gain, so that
  * float32 has the same headroom whatever unit the user's signals come in. */
 struct fastrx_channel {
-    channel_kind kind;
-    size_t positions, subcarriers, symbols, rank, time_rank;
+    size_t positions, subcarriers, symbols;
+    size_t taps, modes, rank; /* all 0 for independent gains; the rank counts the coefficients */
+    bool line_of_sight;       /* it has the last tap and the last coefficient */
+    bool has_mean;
     double unit;
-    complex_double *mean;   /* [positions] */
-    float *variance;        /* [positions] */
-    complex_double *factor; /* [subcarriers][rank]; HIGH_RANK multiplies the time factor in */
-    double *time_factor;    /* [symbols][time_rank] */
+    double *mean_re, *mean_im; /* planes */
+    float *variance;           /* a plane */
+    complex_double *factor;    /* [subcarriers][taps] */
+    time_mode *mode;
+    double *profile; /* [symbols][modes] */
 
-    /* LOW_RANK. If `mirrored`, reversing the rows conjugates the factor: real parts are even about
-     * the middle and imaginary parts odd, and the tables stop there. */
+    /* The factor again, transposed and padded with zeros. If `mirrored`, reversing the subcarriers
+     * conjugates it, and the table ends with the panel that holds the middle. */
     bool mirrored;
-    size_t table_rows;
-    double *factor_re, *factor_im; /* [table_rows][rank] */
-    double *pairs_re; /* [table_rows][triangle(rank)]: conj(factor[j]) factor[k] for j >= k */
-    double *pairs_im; /* [table_rows][triangle(rank - 1)]: the same for j > k */
+    size_t table_columns;
+    matrix table;
+    double *column_weight; /* if mirrored: 1, then a half at the very middle, and 0 beyond it */
 
-    complex_double *adjoint; /* HIGH_RANK: [rank][positions] */
+    bool is_small; /* one symbol and few taps */
+    pair_tables pairs;
 };
-
-/* The entries in the first `rows` rows of a packed lower triangle. */
-static inline size_t triangle(size_t rows) { return rows * (rows + 1) / 2; }
 
 typedef fastrx_status update_kernel(const fastrx_channel *, size_t frames,
                                     const fastrx_complex *observed, const float *variance,

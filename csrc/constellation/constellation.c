@@ -21,6 +21,12 @@ static void find_rings(fastrx_constellation *c) {
             c->ring_energy[c->rings++] = (float)energy;
         c->ring[label] = (uint16_t)ring;
     }
+    for (int ring = 0, next = 0; ring < c->rings; ring++) {
+        for (int label = 0; label < c->size; label++)
+            if (c->ring[label] == ring)
+                c->by_ring[next++] = (uint16_t)label;
+        c->ring_end[ring] = (uint16_t)next;
+    }
 }
 
 /* The bits of a label that belong to one axis, packed. */
@@ -64,6 +70,8 @@ fastrx_status fastrx_constellation_create(size_t size, const fastrx_complex *poi
         arena_reserve_head(&memory, sizeof c);
         c.points = TAKE(&memory, fastrx_complex, size);
         c.ring_energy = TAKE(&memory, float, size);
+        c.by_ring = TAKE(&memory, uint16_t, size);
+        c.ring_end = TAKE(&memory, uint16_t, size);
         c.ring = TAKE(&memory, uint16_t, size);
     } while (arena_again(&memory));
     if (!memory.block)

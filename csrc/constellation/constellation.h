@@ -14,7 +14,8 @@ struct fastrx_constellation {
     /* Points of one energy form a ring. The BP likelihood needs a logarithm per ring only. */
     int rings;
     float *ring_energy;
-    uint16_t *ring;
+    uint16_t *ring;               /* by label */
+    uint16_t *by_ring, *ring_end; /* the labels ring after ring, and where each ring ends */
 
     /* Set if the first, third, ... bits alone choose the real part and the others the imaginary. */
     bool separable;

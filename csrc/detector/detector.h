@@ -1,4 +1,4 @@
-/* Detectors: the state of their frames, and the table of their kernels. */
+/* Detectors: a frame's state, and the table of the kernels that advance it. */
 #ifndef FASTRX_DETECTOR_H
 #define FASTRX_DETECTOR_H
 
@@ -11,27 +11,57 @@ struct fastrx_detector {
     const receiver_traits *traits;
 };
 
-/* Rows of one complex and one real number per position: mean and variance, or η and λ. */
+/* A frame's planes: one for each bit of a symbol, and then these for each antenna, in the channel's
+ * unit. Those from MESSAGE on are all that a step needs besides the caller's arrays. */
+enum { SAMPLE = 0, POSTERIOR = 2, MESSAGE = 5, EXTRINSIC = 8, ALL_FIELDS = 11 };
+
+static inline size_t first_plane(const fastrx_link *link, size_t field) {
+    return link->constellation->bits + field * link->antennas;
+}
+
+static inline size_t planes_of(const fastrx_detector *detector) {
+    const bool bp = detector->spec.likelihood == FASTRX_LIKELIHOOD_BP;
+    return first_plane(detector->spec.link, bp ? ALL_FIELDS : EXTRINSIC);
+}
+
 typedef struct {
-    fastrx_complex *first;
-    float *second;
-} moment_rows;
+    float *planes; /* aligned, and zero to begin with */
+    double noise_var, least_noise_var;
+    bool learns_noise, started;
+    const float *prior; /* of the next step: the decoder's extrinsics, or NULL */
+    float *extrinsic;   /* receives the detector's */
+} frame_state;
 
-struct fastrx_detection {
-    fastrx_detector_spec spec;
-    const receiver_traits *traits;
-    fastrx_batch batch;
-    bool started;
-    double *least_noise_var; /* [frames] */
-    /* In the channel's unit, and NULL unless a later step reads them. */
-    moment_rows extrinsic, messages;
-};
+/* Scratch for stepping up to `frames` frames a call. Release it with free(). */
+typedef struct detector_work detector_work;
+typedef detector_work *open_detector_kernel(const fastrx_detector *, size_t frames);
 
-typedef fastrx_status detect_kernel(const fastrx_detection *, size_t count, const size_t *which,
-                                    const float *prior, float *extrinsic);
-typedef double mean_power_kernel(size_t count, const fastrx_complex *samples);
+/* Checks a frame of the batch, and sets its noise level. Returns false for a bad sample. */
+typedef bool admit_frame_kernel(const fastrx_detector *, const fastrx_batch *, size_t index,
+                                frame_state *);
 
-#define DETECTOR_KERNELS(X) X(detect) X(mean_power)
+/* `mean` and `var` give the posterior, and either may be NULL: for none, and for zeros. */
+typedef void load_frame_kernel(const fastrx_detector *, frame_state *, const fastrx_complex *y,
+                               const fastrx_complex *mean, const float *var);
+typedef void step_frames_kernel(detector_work *, size_t count, frame_state *const *frames);
+typedef void store_posterior_kernel(const fastrx_detector *, const frame_state *,
+                                    fastrx_complex *mean, float *var);
+
+/* The mean of |posterior mean - h|². */
+typedef double channel_error_kernel(const fastrx_detector *, const frame_state *,
+                                    const fastrx_complex *h);
+
+#define DETECTOR_KERNELS(X)                                                                        \
+    X(open_detector) X(admit_frame) X(load_frame) X(step_frames) X(store_posterior) X(channel_error)
 KERNEL_TABLE(detector, DETECTOR_KERNELS)
+
+enum { WIDEST_DETECTOR = 16 };
+
+/* The frames that are best stepped together. */
+static inline size_t detector_width(const fastrx_detector *detector) {
+    return detector->traits->sequential       ? WIDEST_DETECTOR
+           : detector->spec.channel->is_small ? 8
+                                              : 4;
+}
 
 #endif

@@ -10,7 +10,9 @@ const receiver_traits fastrx_receivers[] = {
     {ROW("bp-ga", GAUSSIAN, BP), .divides_by_points = true, .noise_learner = "bp-mf"},
     {ROW("ep", EP, BP), .damped = true, .sequential = true},
     {ROW("ep-parallel", EP_PARALLEL, BP), .reads_likelihood = true, .damped = true},
-    {ROW("bp-mf", MEAN_FIELD, MEAN_FIELD), .any_likelihood = true, .reads_likelihood = true},
-    {ROW("bp-em", MEAN_FIELD, POINT), .any_likelihood = true, .reads_likelihood = true},
+    {ROW("bp-mf", MEAN_FIELD, MEAN_FIELD), .any_likelihood = true, .reads_likelihood = true,
+     .reads_beliefs = true},
+    {ROW("bp-em", MEAN_FIELD, POINT), .any_likelihood = true, .reads_likelihood = true,
+     .reads_beliefs = true},
     {0},
 };

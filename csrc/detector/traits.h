@@ -11,6 +11,7 @@ typedef struct {
     bool any_likelihood;    /* callers of fastrx.h may choose another */
     bool needs_channel;     /* it is told the true gains, and estimates nothing */
     bool reads_likelihood;  /* its messages depend on the last step's likelihoods */
+    bool reads_beliefs;     /* through the symbols' means and variances alone */
     bool damped;            /* its messages are mixed with those of the last step */
     bool sequential;        /* the channel is updated after every message */
     bool divides_by_points; /* so no point may lie at the origin */

@@ -16,33 +16,37 @@ static bool is_valid(const fastrx_link_spec *spec) {
            spec->coded_length <= (spec->positions - spec->pilot_count) * spec->constellation->bits;
 }
 
-static bool place_symbols(fastrx_link *link, const fastrx_link_spec *spec, bool *is_pilot) {
-    memset(is_pilot, 0, link->positions * sizeof *is_pilot);
+static bool place_pilots(fastrx_link *link, const fastrx_link_spec *spec) {
+    memset(link->is_data, 0xff, link->positions * sizeof *link->is_data);
     for (size_t p = 0; p < link->pilot_count; p++) {
         const uint32_t position = spec->pilots[p];
         const fastrx_complex symbol = spec->pilot_symbols[p];
-        if (position >= link->positions || is_pilot[position] ||
+        if (position >= link->positions || !link->is_data[position] ||
             !(hypotf(symbol.re, symbol.im) <= GREATEST_PILOT))
             return false;
-        is_pilot[position] = true;
-        link->pilots[p] = position;
-        link->pilot_symbols[p] = symbol;
+        link->is_data[position] = 0;
+        link->pilot_re[position] = symbol.re;
+        link->pilot_im[position] = symbol.im;
     }
-    for (uint32_t position = 0, d = 0; position < link->positions; position++)
-        if (!is_pilot[position])
-            link->data[d++] = position;
     return true;
 }
 
-static bool place_bits(fastrx_link *link, const fastrx_link_spec *spec) {
-    memset(link->slot, 0xff, link->coded_length * sizeof *link->slot);
-    for (uint32_t slot = 0; slot < link->coded_length; slot++) {
-        const uint32_t bit = spec->interleaver[slot];
-        if (bit >= link->coded_length || link->slot[bit] != UINT32_MAX)
-            return false;
-        link->interleaver[slot] = bit;
-        link->slot[bit] = slot;
+static bool place_bits(fastrx_link *link, const fastrx_link_spec *spec, bool *is_placed) {
+    const size_t bits = link->constellation->bits, quad_bytes = 4 * sizeof(float);
+    for (size_t place = 0; place < bits * link->plane; place++) {
+        link->coded_bit[place] = KNOWN_ZERO;
+        link->coded_quad[place] = (uint32_t)(quad_of(link->coded_length) * quad_bytes);
     }
+    for (size_t position = 0, slot = 0; position < link->positions; position++)
+        for (size_t b = 0; link->is_data[position] && b < bits && slot < link->coded_length; b++) {
+            const size_t bit = spec->interleaver[slot++], place = b * link->plane + position;
+            if (bit >= link->coded_length || is_placed[bit])
+                return false;
+            is_placed[bit] = true;
+            link->coded_bit[place] = (int32_t)bit;
+            link->coded_quad[place] = (uint32_t)(quad_of(bit) * quad_bytes);
+            link->place_quad[bit] = (uint32_t)(quad_of(place) * quad_bytes);
+        }
     return true;
 }
 
@@ -56,21 +60,23 @@ fastrx_status fastrx_link_create(const fastrx_link_spec *spec, fastrx_link **res
         .pilot_count = spec->pilot_count,
         .data_count = spec->positions - spec->pilot_count,
         .coded_length = spec->coded_length,
+        .plane = plane_length(spec->positions),
     };
-    bool *is_pilot;
+    bool *is_placed;
     arena memory = {0};
     do {
         arena_reserve_head(&memory, sizeof link);
-        link.pilots = TAKE(&memory, uint32_t, link.pilot_count);
-        link.pilot_symbols = TAKE(&memory, fastrx_complex, link.pilot_count);
-        link.data = TAKE(&memory, uint32_t, link.data_count);
-        link.interleaver = TAKE(&memory, uint32_t, link.coded_length);
-        link.slot = TAKE(&memory, uint32_t, link.coded_length);
-        is_pilot = TAKE(&memory, bool, link.positions);
+        link.pilot_re = TAKE_ZEROS(&memory, float, link.plane);
+        link.pilot_im = TAKE_ZEROS(&memory, float, link.plane);
+        link.is_data = TAKE_ZEROS(&memory, int32_t, link.plane);
+        link.coded_bit = TAKE(&memory, int32_t, link.constellation->bits *link.plane);
+        link.coded_quad = TAKE(&memory, uint32_t, link.constellation->bits *link.plane);
+        link.place_quad = TAKE_ZEROS(&memory, uint32_t, plane_length(link.coded_length));
+        is_placed = TAKE_ZEROS(&memory, bool, link.coded_length);
     } while (arena_again(&memory));
     if (!memory.block)
         return FASTRX_NO_MEMORY;
-    if (!place_symbols(&link, spec, is_pilot) || !place_bits(&link, spec)) {
+    if (!place_pilots(&link, spec) || !place_bits(&link, spec, is_placed)) {
         free(memory.block);
         return FASTRX_BAD_ARGUMENT;
     }

@@ -7,11 +7,20 @@
 struct fastrx_link {
     const fastrx_constellation *constellation;
     size_t positions, antennas, pilot_count, data_count, coded_length;
-    uint32_t *pilots;
-    fastrx_complex *pilot_symbols;
-    uint32_t *data;        /* [data_count] positions */
-    uint32_t *interleaver; /* [coded_length] the coded bit in each slot of the frame */
-    uint32_t *slot;        /* its inverse */
+    size_t plane;               /* plane_length(positions) */
+    float *pilot_re, *pilot_im; /* planes; the padding counts as pilots that are 0 */
+    int32_t *is_data;           /* a plane of masks */
+    int32_t *coded_bit;         /* [bits per symbol][plane]: the one sent there, or KNOWN_ZERO */
+    /* For the interleaver, as byte offsets of quads: each place's coded bit, the one after the last
+     * standing for a known zero, and each coded bit's place. Padded like planes. */
+    uint32_t *coded_quad, *place_quad;
 };
+
+enum { KNOWN_ZERO = -1 };
+
+/* A quad holds one element of four frames. Among each 16 they lie in transposed order. */
+static inline size_t quad_of(size_t element) {
+    return element / 16 * 16 + element % 4 * 4 + element % 16 / 4;
+}
 
 #endif

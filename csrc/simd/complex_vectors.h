@@ -1,4 +1,5 @@
-/* Complex vectors in single precision (vc), and real and complex ones in double (vd, vz). */
+/* Complex vectors in single precision (vc), and real and complex ones in double (vd, vz, half_vz).
+ */
 #ifndef FASTRX_COMPLEX_VECTORS_H
 #define FASTRX_COMPLEX_VECTORS_H
 
@@ -35,22 +36,18 @@ INLINE vc c_msub(vc a, vc b, vc c) {
 }
 
 INLINE vd d_splat(double a) { return (vd){splat_half(a), splat_half(a)}; }
-INLINE vd d_neg(vd a) { return (vd){-a.lo, -a.hi}; }
+INLINE vd d_load(const double *a) { return (vd){load_half(a), load_half(a + HALF)}; }
 INLINE vd d_add(vd a, vd b) { return (vd){a.lo + b.lo, a.hi + b.hi}; }
 INLINE vd d_sub(vd a, vd b) { return (vd){a.lo - b.lo, a.hi - b.hi}; }
 INLINE vd d_mul(vd a, vd b) { return (vd){a.lo * b.lo, a.hi * b.hi}; }
 INLINE vd d_div(vd a, vd b) { return (vd){a.lo / b.lo, a.hi / b.hi}; }
 INLINE vd d_max(vd a, vd b) { return (vd){max_half(a.lo, b.lo), max_half(a.hi, b.hi)}; }
-INLINE vd d_sqrt(vd a) { return (vd){sqrt_half(a.lo), sqrt_half(a.hi)}; }
 INLINE vd d_madd(vd a, vd b, vd c) {
     return (vd){madd_half(a.lo, b.lo, c.lo), madd_half(a.hi, b.hi, c.hi)};
 }
 INLINE vd d_msub(vd a, vd b, vd c) {
     return (vd){msub_half(a.lo, b.lo, c.lo), msub_half(a.hi, b.hi, c.hi)};
 }
-
-typedef double aliasing_double __attribute__((may_alias));
-INLINE aliasing_double *d_lane(vd *a, size_t lane) { return (aliasing_double *)a + lane; }
 
 typedef struct {
     vd re, im;
@@ -60,7 +57,6 @@ INLINE vz z_zero(void) { return (vz){d_splat(0), d_splat(0)}; }
 INLINE vz z_splat(complex_double a) { return (vz){d_splat(a.re), d_splat(a.im)}; }
 INLINE vz z_widen(vc a) { return (vz){widen(a.re), widen(a.im)}; }
 INLINE vc z_narrow(vz a) { return (vc){narrow(a.re), narrow(a.im)}; }
-INLINE vz z_conj(vz a) { return (vz){a.re, d_neg(a.im)}; }
 INLINE vz z_add(vz a, vz b) { return (vz){d_add(a.re, b.re), d_add(a.im, b.im)}; }
 INLINE vz z_sub(vz a, vz b) { return (vz){d_sub(a.re, b.re), d_sub(a.im, b.im)}; }
 INLINE vz z_scale(vz a, vd k) { return (vz){d_mul(a.re, k), d_mul(a.im, k)}; }
@@ -73,34 +69,29 @@ INLINE vz z_scale_sub(vz a, vd k, vz c) {
     return (vz){d_msub(a.re, k, c.re), d_msub(a.im, k, c.im)};
 }
 
-/* c + a b, c - a b, c + a conj(b) and c - a conj(b) */
+/* c + a b */
 INLINE vz z_madd(vz a, vz b, vz c) {
     c = z_scale_add(a, b.re, c);
     return (vz){d_msub(a.im, b.im, c.re), d_madd(a.re, b.im, c.im)};
 }
-INLINE vz z_msub(vz a, vz b, vz c) {
-    c = z_scale_sub(a, b.re, c);
-    return (vz){d_madd(a.im, b.im, c.re), d_msub(a.re, b.im, c.im)};
-}
-INLINE vz z_madd_conj(vz a, vz b, vz c) {
-    c = z_scale_add(a, b.re, c);
-    return (vz){d_madd(a.im, b.im, c.re), d_msub(a.re, b.im, c.im)};
-}
-INLINE vz z_msub_conj(vz a, vz b, vz c) {
-    c = z_scale_sub(a, b.re, c);
-    return (vz){d_msub(a.im, b.im, c.re), d_madd(a.re, b.im, c.im)};
-}
 
-/* c + |a|² */
-INLINE vd z_add_norm(vz a, vd c) { return d_madd(a.re, a.re, d_madd(a.im, a.im, c)); }
+/* HALF complex doubles. */
+typedef struct {
+    half_vd re, im;
+} half_vz;
 
-INLINE complex_double z_lane(vz *a, size_t lane) {
-    return (complex_double){*d_lane(&a->re, lane), *d_lane(&a->im, lane)};
+INLINE half_vz h_zero(void) { return (half_vz){splat_half(0), splat_half(0)}; }
+
+/* c + a b, and c - conj(a) b, for a scalar a. */
+INLINE half_vz h_madd(complex_double a, half_vz b, half_vz c) {
+    const half_vd re = splat_half(a.re), im = splat_half(a.im);
+    return (half_vz){msub_half(im, b.im, madd_half(re, b.re, c.re)),
+                     madd_half(im, b.re, madd_half(re, b.im, c.im))};
 }
-
-INLINE void z_set_lane(vz *a, size_t lane, complex_double value) {
-    *d_lane(&a->re, lane) = value.re;
-    *d_lane(&a->im, lane) = value.im;
+INLINE half_vz h_msub_conj(complex_double a, half_vz b, half_vz c) {
+    const half_vd re = splat_half(a.re), im = splat_half(a.im);
+    return (half_vz){msub_half(im, b.im, msub_half(re, b.re, c.re)),
+                     madd_half(im, b.re, msub_half(re, b.im, c.im))};
 }
 
 #endif

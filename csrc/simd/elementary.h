@@ -45,10 +45,38 @@ INLINE vf log_ratio(vf a, vf b) {
 
 /* ln(e^a + e^b), to an absolute 2e-6 plus the rounding of the larger. */
 INLINE vf log_add(vf a, vf b) {
+#if LANES == 16
+    /* A look-up is one instruction here. Column k is a quartic for ln(1 + e^-d) around d = k. */
+    static const float pieces[5][LANES] __attribute__((aligned(64))) = {
+        {0.693147182f, 0.693862855f, 0.706807852f, 0.690418899f, 0.584671557f, 0.429567486f,
+         0.283916444f, 0.173823029f, 0.100471422f, 0.055507917f, 0.0295605045f, 0.0152676404f,
+         0.00768338982f, 0.00378126558f, 0.0018251359f, 0},
+        {-0.500002503f, -0.504080832f, -0.539058506f, -0.516205311f, -0.395955145f, -0.257243305f,
+         -0.150461838f, -0.0821674317f, -0.0427509546f, -0.0214435179f, -0.0104475254f,
+         -0.00496990932f, -0.00231715175f, -0.00106194231f, -0.000479504757f, 0},
+        {0.125038713f, 0.13382642f, 0.170076743f, 0.15832895f, 0.10683988f, 0.0602004789f,
+         0.0307934359f, 0.0148872435f, 0.006937203f, 0.00314809382f, 0.00139966491f,
+         0.000612089236f, 0.000264010363f, 0.000112549387f, 4.74988628e-05f, 0},
+        {-0.000196207242f, -0.00885374472f, -0.0259212013f, -0.0233011525f, -0.0134619493f,
+         -0.0064745876f, -0.00286918459f, -0.00122071046f, -0.000507423247f, -0.000207741992f,
+         -8.41137589e-05f, -3.37630772e-05f, -1.34564771e-05f, -5.33117009e-06f, -2.10128746e-06f,
+         0},
+        {-0.00486635277f, -0.00149298552f, 0.00158123311f, 0.00136981276f, 0.000661819009f,
+         0.000268281437f, 0.000102245744f, 3.81046375e-05f, 1.40848051e-05f, 5.19058858e-06f,
+         1.91074059e-06f, 7.03088745e-07f, 2.58674419e-07f, 9.51640544e-08f, 3.5009311e-08f, 0}};
+    const vf distance = clipped_magnitude(a - b, LANES - 1);
+    const vi piece = (vi)(distance + 0x1.8p23f);
+    vf sum = look_up(pieces[4], LANES, piece);
+    UNROLL
+    for (int power = 3; power > 0; power--)
+        sum = madd(sum, distance, look_up(pieces[power], LANES, piece));
+    return madd(sum, distance, look_up(pieces[0], LANES, piece)) + vmax(a, b);
+#else
     const vf rest = exp_minus(vabs(a - b));
     const vf slope = POLYNOMIAL(rest, 0.999901623f, -0.497874853f, 0.317648277f, -0.193759721f,
                                 0.0855690536f, -0.018338632f);
     return madd(rest, slope, vmax(a, b));
+#endif
 }
 
 /* cos(2 pi phase / 2^32), to an absolute 3e-7. */

@@ -40,16 +40,28 @@ INLINE void expect_group(prefetcher *p, const lane_group *group, const void *bas
 #define EXPECT_ROWS(p, first, count, base, stride)                                                 \
     expect_bytes(p, base, (stride) * sizeof *(base), first, count)
 
-INLINE void prefetch_lines(prefetcher *p, int lines) {
+/* Takes so many lines off the queue, for the caller to fetch. If there are none, any that are in
+ * the cache will do. */
+INLINE uintptr_t claim_lines(prefetcher *p, size_t lines) {
     if (!p->count)
-        return;
+        return (uintptr_t)p;
     struct region *last = &p->region[p->count - 1];
-    const uintptr_t next = last->next;
+    const uintptr_t first = last->next;
+    last->next = first + lines * CACHE_LINE;
+    p->count -= last->next >= last->end;
+    return first;
+}
+
+INLINE uintptr_t fetch_lines(uintptr_t first, int lines) {
     UNROLL
     for (int i = 0; i < lines; i++)
-        __builtin_prefetch((const void *)(next + i * CACHE_LINE), 0, 2);
-    last->next = next + lines * CACHE_LINE;
-    p->count -= last->next >= last->end;
+        __builtin_prefetch((const void *)(first + i * CACHE_LINE), 0, 2);
+    return first + lines * CACHE_LINE;
+}
+
+INLINE void prefetch_lines(prefetcher *p, int lines) {
+    if (p->count)
+        fetch_lines(claim_lines(p, lines), lines);
 }
 
 #endif

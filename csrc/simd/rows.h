@@ -38,29 +38,23 @@ INLINE rows rows_in(const lane_group *group, const void *base, size_t stride_in_
 
 #define load_floats VARIANT(load_floats)
 #define store_floats VARIANT(store_floats)
-#define load_permuted VARIANT(load_permuted)
-#define store_permuted VARIANT(store_permuted)
 #define load_bytes VARIANT(load_bytes)
 #define store_bytes VARIANT(store_bytes)
 
-/* Element i of the rows, times `scale`, is lanes[i]. */
-void load_floats(vf *lanes, rows from, size_t count, float scale);
-void store_floats(rows to, const vf *lanes, size_t count, float scale);
-
-/* Element i of the rows is lanes[place[i]], or lanes[i] if `place` is NULL. */
-void load_permuted(vf *lanes, const uint32_t *place, rows from, size_t count);
-void store_permuted(rows to, const vf *lanes, const uint32_t *place, size_t count);
+/* Element i of the rows is lanes[i]. */
+void load_floats(vf *lanes, rows from, size_t count);
+void store_floats(rows to, const vf *lanes, size_t count);
 
 /* Bytes 4i to 4i + 3 of the rows are words[i], the first in the low bits. */
 void load_bytes(aliasing_vu *words, rows from, size_t count);
 void store_bytes(rows to, const aliasing_vu *words, size_t count);
 
-INLINE void load_complex(vc *lanes, rows from, size_t count, float scale) {
-    load_floats((vf *)lanes, from, 2 * count, scale);
+INLINE void load_complex(vc *lanes, rows from, size_t count) {
+    load_floats((vf *)lanes, from, 2 * count);
 }
 
-INLINE void store_complex(rows to, const vc *lanes, size_t count, float scale) {
-    store_floats(to, (const vf *)lanes, 2 * count, scale);
+INLINE void store_complex(rows to, const vc *lanes, size_t count) {
+    store_floats(to, (const vf *)lanes, 2 * count);
 }
 
 #endif

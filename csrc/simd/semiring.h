@@ -1,4 +1,4 @@
-/* The three arithmetics in which messages are passed. The decoder and the demapper are written once
+/* The arithmetics in which messages are passed. The decoder and the demapper are written once
  * over `times` and `plus`; the semiring is a constant wherever these functions are inlined. */
 #ifndef FASTRX_SEMIRING_H
 #define FASTRX_SEMIRING_H
@@ -9,8 +9,19 @@
 typedef enum {
     PROBABILITY, /* multiply-adds only, but float32 spans few nats */
     LOG_SUM,     /* exact at any magnitude */
-    MAX_SUM      /* max-log */
+    MAX_SUM,     /* max-log */
+    FIXED, /* max-log in 16-bit integers, two frames to a lane, whose range is the caller's care */
+    SATURATING /* the same with sums that stop at the ends of the range */
 } semiring;
+
+/* Calls an inline function with the semiring as a constant first argument. */
+#define IN_SEMIRING(s, function, ...)                                                              \
+    ((s) == PROBABILITY ? function(PROBABILITY, __VA_ARGS__)                                       \
+     : (s) == LOG_SUM   ? function(LOG_SUM, __VA_ARGS__)                                           \
+     : (s) == MAX_SUM   ? function(MAX_SUM, __VA_ARGS__)                                           \
+                        : function(FIXED, __VA_ARGS__))
+
+INLINE bool is_fixed(semiring s) { return s == FIXED || s == SATURATING; }
 
 /* ln 0: far below any sum of certain LLRs, and yet a few of them add up without overflow. */
 #define IMPOSSIBLE (-1e36f)
@@ -18,17 +29,47 @@ typedef enum {
 /* Probabilities below this are reported as this. */
 #define LEAST_PROBABILITY 0x1p-100f
 
-INLINE vf zero(semiring s) { return splat(s == PROBABILITY ? 0 : IMPOSSIBLE); }
+INLINE vf zero(semiring s) {
+    return is_fixed(s) ? splat_pairs(INT16_MIN) : splat(s == PROBABILITY ? 0 : IMPOSSIBLE);
+}
+
 INLINE vf one(semiring s) { return splat(s == PROBABILITY ? 1 : 0); }
-INLINE vf times(semiring s, vf a, vf b) { return s == PROBABILITY ? a * b : a + b; }
+
+INLINE vf times(semiring s, vf a, vf b) {
+    if (is_fixed(s))
+        return s == FIXED ? add_pairs(a, b) : add_pairs_safely(a, b);
+    return s == PROBABILITY ? a * b : a + b;
+}
+
+/* Probabilities compare like their bits, which takes a quarter of the time. */
+INLINE vf likelier(semiring s, vf a, vf b) {
+    if (s == PROBABILITY && LANES > 4)
+        return (vf)max_int((vi)a, (vi)b);
+    return is_fixed(s) ? max_pairs(a, b) : vmax(a, b);
+}
 
 INLINE vf plus(semiring s, vf a, vf b) {
-    return s == PROBABILITY ? a + b : s == LOG_SUM ? log_add(a, b) : vmax(a, b);
+    return s == PROBABILITY ? a + b : s == LOG_SUM ? log_add(a, b) : likelier(s, a, b);
+}
+
+/* In every lane. */
+INLINE vf sum_of_lanes(semiring s, vf x) {
+    UNROLL
+    for (int distance = 1; distance < LANES; distance *= 2)
+        x = plus(s, x, across(x, distance));
+    return x;
+}
+
+INLINE vf peak_of_lanes(semiring s, vf x) {
+    UNROLL
+    for (int distance = 1; distance < LANES; distance *= 2)
+        x = likelier(s, x, across(x, distance));
+    return x;
 }
 
 /* a b + c */
 INLINE vf times_plus(semiring s, vf a, vf b, vf c) {
-    return s == PROBABILITY ? madd(a, b, c) : plus(s, a + b, c);
+    return s == PROBABILITY ? madd(a, b, c) : plus(s, times(s, a, b), c);
 }
 
 /* a0 b0 + a1 b1. The order of the terms decides the last bit. */
@@ -36,9 +77,19 @@ INLINE vf dot2(semiring s, vf a0, vf b0, vf a1, vf b1) {
     return times_plus(s, a1, b1, times(s, a0, b0));
 }
 
+INLINE vf peak_of(semiring s, const vf *metric, size_t count) {
+    /* Two chains hide some of the latency of max. Counts are even. */
+    vf even = metric[0], odd = metric[1];
+    for (size_t i = 2; i < count; i += 2) {
+        even = likelier(s, even, metric[i]);
+        odd = likelier(s, odd, metric[i + 1]);
+    }
+    return likelier(s, even, odd);
+}
+
 INLINE vf llr_of(semiring s, vf if_zero, vf if_one) {
     if (s != PROBABILITY)
-        return if_zero - if_one;
+        return is_fixed(s) ? subtract_pairs(if_zero, if_one) : if_zero - if_one;
     return log_ratio(vmax(if_zero, splat(LEAST_PROBABILITY)),
                      vmax(if_one, splat(LEAST_PROBABILITY)));
 }
@@ -61,6 +112,9 @@ INLINE vf evidence_of(semiring s, vf llr) {
 }
 
 INLINE bit_weights weights_of(semiring s, vf evidence) {
+    if (is_fixed(s))
+        return (bit_weights){
+            {min_pairs(evidence, one(s)), min_pairs(negate_pairs(evidence), one(s))}};
     if (s != PROBABILITY)
         return (bit_weights){{vmin(evidence, one(s)), vmin(-evidence, one(s))}};
     return (bit_weights){

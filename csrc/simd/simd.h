@@ -13,7 +13,7 @@
 #include "base/base.h"
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL _Pragma("GCC unroll 24")
 
 #define ISA_baseline 0
 #define ISA_avx2 1
@@ -32,16 +32,19 @@
 #  define LANES 16
 #  define REGISTERS 32
 #  define EACH_LANE(f) QUAD_FROM(f, 0), QUAD_FROM(f, 4), QUAD_FROM(f, 8), QUAD_FROM(f, 12)
+#  define EACH_DOUBLE(f) QUAD_FROM(f, 0), QUAD_FROM(f, 4)
 #  define X86(name) _mm512_##name
 #elif ISA_LEVEL == ISA_avx2
 #  include <immintrin.h>
 #  define LANES 8
 #  define REGISTERS 16
 #  define EACH_LANE(f) QUAD_FROM(f, 0), QUAD_FROM(f, 4)
+#  define EACH_DOUBLE(f) QUAD_FROM(f, 0)
 #  define X86(name) _mm256_##name
 #else
 #  define LANES 4
 #  define EACH_LANE(f) QUAD_FROM(f, 0)
+#  define EACH_DOUBLE(f) f(0), f(1)
 #  if defined(__x86_64__)
 #    include <emmintrin.h>
 #    define REGISTERS 16
@@ -62,6 +65,9 @@ typedef uint32_t vu __attribute__((vector_size(4 * LANES)));
 typedef double half_vd __attribute__((vector_size(4 * LANES)));
 typedef uint64_t half_vu64 __attribute__((vector_size(4 * LANES)));
 
+/* The doubles in one register. */
+enum { HALF = LANES / 2 };
+
 /* For raw words in memory that is also accessed as floats. */
 typedef vu aliasing_vu __attribute__((may_alias));
 
@@ -73,7 +79,9 @@ typedef struct {
 /* Lane i of the result is lane pick(i) of a followed by b. */
 #ifdef __clang__
 #define SHUFFLE(a, b, pick) __builtin_shufflevector(a, b, EACH_LANE(pick))
+#define SHUFFLE_HALF(a, b, pick) __builtin_shufflevector(a, b, EACH_DOUBLE(pick))
 #else
+#define SHUFFLE_HALF(a, b, pick) __builtin_shuffle(a, b, (half_vu64){EACH_DOUBLE(pick)})
 #define SHUFFLE(a, b, pick) __builtin_shuffle(a, b, (vi){EACH_LANE(pick)})
 #endif
 
@@ -83,6 +91,82 @@ typedef struct {
 /* Subtracting zero, unlike adding it, keeps -0 and so compiles to a plain broadcast. */
 INLINE vf splat(float x) { return x - (vf){0}; }
 INLINE half_vd splat_half(double x) { return x - (half_vd){0}; }
+
+/* These need no alignment. */
+typedef vf unaligned_vf __attribute__((aligned(1), may_alias));
+typedef half_vd unaligned_half __attribute__((aligned(1), may_alias));
+INLINE vf load(const void *from) { return *(const unaligned_vf *)from; }
+INLINE void store(void *to, vf x) { *(unaligned_vf *)to = x; }
+INLINE half_vd load_half(const double *from) { return *(const unaligned_half *)from; }
+INLINE void store_half(double *to, half_vd x) { *(unaligned_half *)to = x; }
+
+/* The first `count` floats, and zeros in the other lanes. */
+INLINE vf load_first(const float *from, size_t count) {
+    if (count >= LANES)
+        return load(from);
+#if ISA_LEVEL == ISA_avx512
+    return _mm512_maskz_loadu_ps((__mmask16)((1u << count) - 1), from);
+#else
+    vf part = {0};
+    memcpy(&part, from, count * sizeof *from);
+    return part;
+#endif
+}
+
+INLINE void store_first(float *to, size_t count, vf x) {
+    if (count >= LANES)
+        store(to, x);
+    else
+#if ISA_LEVEL == ISA_avx512
+        _mm512_mask_storeu_ps(to, (__mmask16)((1u << count) - 1), x);
+#else
+        memcpy(to, &x, count * sizeof *to);
+#endif
+}
+
+INLINE half_vd load_widened(const float *from) {
+#if ISA_LEVEL == ISA_avx512
+    return _mm512_cvtps_pd(_mm256_loadu_ps(from));
+#elif ISA_LEVEL == ISA_avx2
+    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#else
+    return (half_vd){from[0], from[1]};
+#endif
+}
+
+/* Keeps the compiler from loading a value again for each of its uses. */
+#if defined(X86)
+#define IN_REGISTER(x) __asm__("" : "+v"(x))
+#else
+#define IN_REGISTER(x) (void)(x)
+#endif
+
+#define EVEN(i) (2 * (i))
+#define ODD(i) (2 * (i) + 1)
+#define LOW_ZIP(i) ((i) / 2 + (i) % 2 * LANES)
+#define HIGH_ZIP(i) (LOW_ZIP(i) + HALF)
+#define BACKWARDS(i) (HALF - 1 - (i))
+
+INLINE half_vd reversed(half_vd x) { return SHUFFLE_HALF(x, x, BACKWARDS); }
+
+/* The sums of neighbouring lanes: those of a, and then those of b. */
+INLINE half_vd add_neighbours(half_vd a, half_vd b) {
+    return SHUFFLE_HALF(a, b, EVEN) + SHUFFLE_HALF(a, b, ODD);
+}
+
+/* Lane i is the sum of the lanes of x[i], for `count` <= HALF of them. Overwrites x. */
+INLINE half_vd sum_each(half_vd *x, int count) {
+    UNROLL
+    for (int lanes = HALF; lanes > 1; lanes /= 2) {
+        UNROLL
+        for (int i = 0; i < count; i += 2)
+            x[i / 2] = add_neighbours(x[i], i + 1 < count ? x[i + 1] : splat_half(0));
+        count = (count + 1) / 2;
+    }
+    return x[0];
+}
+
+INLINE double sum_lanes(half_vd x) { return sum_each(&x, 1)[0]; }
 
 INLINE vf to_float(vi x) { return __builtin_convertvector(x, vf); }
 INLINE vf vabs(vf x) { return (vf)((vi)x & INT32_MAX); }
@@ -101,10 +185,26 @@ INLINE vf pick_by_sign(vf x, vf if_negative, vf otherwise) {
 }
 
 INLINE bool any(vi mask) {
-    int32_t found = 0;
-    for (int lane = 0; lane < LANES; lane++)
-        found |= mask[lane];
-    return found != 0;
+#if ISA_LEVEL == ISA_avx512
+    return _mm512_movepi32_mask((__m512i)mask) != 0;
+#elif defined(X86)
+    return X86(movemask_ps)((vf)mask) != 0;
+#else
+    return (mask[0] | mask[1] | mask[2] | mask[3]) != 0;
+#endif
+}
+
+#define ACROSS_1(i) ((i) ^ 1)
+#define ACROSS_2(i) ((i) ^ 2)
+#define ACROSS_4(i) (((i) ^ 4) % LANES)
+#define ACROSS_8(i) (((i) ^ 8) % LANES)
+
+/* Each lane's partner at a `distance` of 1, 2, 4 or 8. */
+INLINE vf across(vf x, int distance) {
+    return distance == 1   ? SHUFFLE(x, x, ACROSS_1)
+           : distance == 2 ? SHUFFLE(x, x, ACROSS_2)
+           : distance == 4 ? SHUFFLE(x, x, ACROSS_4)
+                           : SHUFFLE(x, x, ACROSS_8);
 }
 
 /* a b + c, with one rounding where the instruction set has it. */
@@ -170,6 +270,24 @@ INLINE vf vmin(vf a, vf b) {
 #endif
 }
 
+/* min(|x|, limit) */
+INLINE vf clipped_magnitude(vf x, float limit) {
+#if ISA_LEVEL == ISA_avx512
+    return _mm512_range_ps(x, splat(limit), 0xa); /* the lesser magnitude, with its sign cleared */
+#else
+    return vmin(vabs(x), splat(limit));
+#endif
+}
+
+INLINE vi max_int(vi a, vi b) {
+#if ISA_LEVEL > ISA_baseline
+    typedef long long native __attribute__((vector_size(4 * LANES)));
+    return (vi)X86(max_epi32)((native)a, (native)b);
+#else
+    return (vi)pick(a > b, (vf)a, (vf)b);
+#endif
+}
+
 INLINE half_vd max_half(half_vd a, half_vd b) {
 #if defined(X86)
     return X86(max_pd)(a, b);
@@ -223,6 +341,49 @@ INLINE vf narrow(vd x) {
 #endif
 }
 
+/* Each 32-bit lane as two signed 16-bit numbers. Differences saturate, and so do safe sums, which
+ * are slower. */
+#if defined(X86)
+typedef long long vector_of_words __attribute__((vector_size(4 * LANES)));
+#define ON_PAIRS(x86, neon, formula) return (vf)X86(x86)((vector_of_words)a, (vector_of_words)b)
+#elif defined(NEON)
+#define ON_PAIRS(x86, neon, formula) return (vf)neon((int16x8_t)a, (int16x8_t)b)
+#else
+typedef int16_t vector_of_words __attribute__((vector_size(4 * LANES)));
+#define ON_PAIRS(x86, neon, formula)                                                               \
+    vector_of_words result;                                                                        \
+    for (int i = 0; i < 2 * LANES; i++) {                                                          \
+        const int x = ((vector_of_words)a)[i], y = ((vector_of_words)b)[i], z = formula;           \
+        result[i] = (int16_t)(z < INT16_MIN ? INT16_MIN : z > INT16_MAX ? INT16_MAX : z);          \
+    }                                                                                              \
+    return (vf)result
+#endif
+
+INLINE vf splat_pairs(int16_t x) { return (vf)((uint16_t)x * 0x10001u + (vu){0}); }
+typedef uint16_t vector_of_pairs __attribute__((vector_size(4 * LANES)));
+INLINE vf add_pairs(vf a, vf b) { return (vf)((vector_of_pairs)a + (vector_of_pairs)b); }
+INLINE vf negate_pairs(vf a) { return (vf)(-(vector_of_pairs)a); }
+INLINE vf subtract_pairs(vf a, vf b) { ON_PAIRS(subs_epi16, vqsubq_s16, x - y); }
+INLINE vf add_pairs_safely(vf a, vf b) { ON_PAIRS(adds_epi16, vqaddq_s16, x + y); }
+INLINE vf max_pairs(vf a, vf b) { ON_PAIRS(max_epi16, vmaxq_s16, x > y ? x : y); }
+INLINE vf min_pairs(vf a, vf b) { ON_PAIRS(min_epi16, vminq_s16, x < y ? x : y); }
+
+/* One byte for each lane: 1 where it is negative. */
+INLINE void store_signs(uint8_t *to, vf x) {
+#if ISA_LEVEL == ISA_avx512
+    const __mmask16 negative = _mm512_cmp_ps_mask(x, splat(0), _CMP_LT_OQ);
+    _mm_storeu_si128((__m128i *)to, _mm_maskz_set1_epi8(negative, 1));
+#elif defined(X86)
+    /* The multiplication spreads four bits over four bytes. */
+    const uint32_t negative = (uint32_t)X86(movemask_ps)((vf)(x < 0));
+    for (int i = 0; i < LANES; i += 4)
+        memcpy(to + i, &(uint32_t){(negative >> i & 15) * 0x00204081 & 0x01010101}, 4);
+#else
+    for (int lane = 0; lane < LANES; lane++)
+        to[lane] = x[lane] < 0;
+#endif
+}
+
 /* The full products of the lower 32 bits of each 64. */
 INLINE half_vu64 multiply_low_words(half_vu64 a, uint32_t b) {
 #if defined(X86)
@@ -233,22 +394,44 @@ INLINE half_vu64 multiply_low_words(half_vu64 a, uint32_t b) {
 #endif
 }
 
-/* table[index] in each lane. A table of `size` entries must be readable for at least LANES. */
+/* array[index] in each lane. */
+INLINE vf gather(const float *array, vi index) {
+#if ISA_LEVEL == ISA_avx512
+    return _mm512_mask_i32gather_ps(splat(0), (__mmask16)-1, (__m512i)index, array, 4);
+#elif ISA_LEVEL == ISA_avx2
+    return _mm256_i32gather_ps(array, (__m256i)index, 4);
+#else
+    return (vf){array[index[0]], array[index[1]], array[index[2]], array[index[3]]};
+#endif
+}
+
+/* Quad q of the result is the four floats at byte offset index[q * step]. */
+INLINE vf gather_quads(const float *array, const uint32_t *index, int step) {
+#define QUAD(q) _mm_loadu_ps((const float *)((const char *)array + index[(q) * step]))
+#if ISA_LEVEL == ISA_avx512
+    const vf two = _mm512_insertf32x4(_mm512_castps128_ps512(QUAD(0)), QUAD(1), 1);
+    return _mm512_insertf32x4(_mm512_insertf32x4(two, QUAD(2), 2), QUAD(3), 3);
+#elif ISA_LEVEL == ISA_avx2
+    return _mm256_set_m128(QUAD(1), QUAD(0));
+#else
+    (void)step;
+    return load((const char *)array + index[0]);
+#endif
+#undef QUAD
+}
+
+/* table[index] in each lane. A table of `size` entries must be readable for at least
+ * LANES. */
 INLINE vf look_up(const float *table, int size, vi index) {
-    vf result;
 #if ISA_LEVEL == ISA_avx512
     if (size <= LANES)
         return _mm512_permutexvar_ps((__m512i)index, _mm512_loadu_ps(table));
-    result = _mm512_mask_i32gather_ps(splat(0), (__mmask16)-1, (__m512i)index, table, 4);
 #elif ISA_LEVEL == ISA_avx2
     if (size <= LANES)
         return _mm256_permutevar8x32_ps(_mm256_loadu_ps(table), (__m256i)index);
-    result = _mm256_i32gather_ps(table, (__m256i)index, 4);
-#else
-    (void)size;
-    result = (vf){table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
 #endif
-    return result;
+    (void)size;
+    return gather(table, index);
 }
 
 /* Lane index[i] of pair[0] followed by pair[1]. */

@@ -42,8 +42,13 @@ class Code:
     def has_length(self, info_length: int) -> bool: ...
     def encode(self, bits: _Bits) -> _Bits: ...
     def decode(
-        self, algorithm: int, length: int, llr: _Floats, prior: _Floats | None
-    ) -> tuple[_Bits, _Floats, _Floats]: ...
+        self,
+        algorithm: int,
+        length: int,
+        llr: _Floats,
+        prior: _Floats | None,
+        wants_extrinsics: bool,
+    ) -> tuple[_Bits, _Floats, Any]: ...
 
 class Constellation:
     def __init__(self, points: _Samples) -> None: ...
@@ -64,6 +69,8 @@ class Channel:
         time_factor: NDArray[np.float64],
         mean: NDArray[np.complex128],
         variance: NDArray[np.float64] | None,
+        across: NDArray[np.complex128] | None,
+        along: NDArray[np.complex128] | None,
     ) -> None: ...
     def update(
         self, observed: _Samples, variance: _Floats
@@ -98,17 +105,19 @@ class Detector:
     ) -> None: ...
 
 class Detection:
+    def __init__(self, detector: Detector, frames: Any) -> None: ...
+    def step(self, which: NDArray[np.uintp], prior: _Floats | None) -> _Floats: ...
+
+class Loop:
     def __init__(
         self,
         detector: Detector,
-        y: _Samples,
-        h: _Samples | None,
-        learn_noise: bool,
-        noise_var: NDArray[np.float64],
-        channel: _Samples,
-        channel_var: _Floats,
+        plan: Any,
+        batch: Any,
+        outputs: Any,
+        lockstep: bool,
     ) -> None: ...
-    def step(self, which: NDArray[np.uintp], prior: _Floats | None) -> _Floats: ...
+    def advance(self, steps: int = ...) -> bool: ...
 
 def draw_bits(seed: int, first: int, count: int, length: int) -> _Bits: ...
 def philox(counter: Sequence[int], key: Sequence[int]) -> tuple[int, int, int, int]: ...

@@ -14,7 +14,11 @@ cdef extern from "base/dispatch.h" nogil:
     double fastrx_multiply_adds(size_t rounds)
 
 
-ALGORITHMS = {"log-map": capi.FASTRX_LOG_MAP, "max-log": capi.FASTRX_MAX_LOG}
+ALGORITHMS = {
+    "log-map": capi.FASTRX_LOG_MAP,
+    "max-log": capi.FASTRX_MAX_LOG,
+    "fixed-point": capi.FASTRX_FIXED_POINT,
+}
 
 
 class BadSample(ValueError):

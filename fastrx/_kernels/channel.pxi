@@ -10,7 +10,7 @@ MAX_FACTOR_ENTRIES = capi.FASTRX_MAX_FACTOR_ENTRIES
 cdef class Channel:
     cdef capi.fastrx_channel *handle
 
-    def __cinit__(self, factor, time_factor, mean, variance):
+    def __cinit__(self, factor, time_factor, mean, variance, across, along):
         cdef capi.fastrx_channel_spec spec = capi.fastrx_channel_spec(
             subcarriers=factor.shape[0],
             rank=factor.shape[1],
@@ -21,7 +21,12 @@ cdef class Channel:
             mean=<const double *>data(mean),
             variance=<const double *>data(variance),
         )
-        check(capi.fastrx_channel_create(&spec, &self.handle))
+        cdef capi.fastrx_channel_options options = capi.fastrx_channel_options(
+            size=sizeof(capi.fastrx_channel_options),
+            line_of_sight_across=<const double *>data(across),
+            line_of_sight_along=<const double *>data(along),
+        )
+        check(capi.fastrx_channel_create_with(&spec, &options, &self.handle))
 
     def __dealloc__(self):
         capi.fastrx_channel_destroy(self.handle)

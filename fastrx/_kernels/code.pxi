@@ -71,14 +71,13 @@ cdef class Code:
         return coded
 
     def decode(
-        self, capi.fastrx_algorithm algorithm, size_t length, llr,
-        prior,
+        self, capi.fastrx_algorithm algorithm, size_t length, llr, prior, bint wants_extrinsics
     ):
         cdef size_t frames = llr.shape[0]
         cdef capi.fastrx_status status
         bits = np.empty((frames, length), np.uint8)
         posterior = np.empty((frames, length), np.float32)
-        extrinsic = np.empty((frames, llr.shape[1]), np.float32)
+        extrinsic = np.empty((frames, llr.shape[1]), np.float32) if wants_extrinsics else None
         cdef uint8_t *to_bits = <uint8_t *>room(bits)
         cdef float *to_posterior = <float *>room(posterior)
         cdef float *to_extrinsic = <float *>room(extrinsic)

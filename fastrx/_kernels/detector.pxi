@@ -53,27 +53,28 @@ cdef class Detector:
         capi.fastrx_detector_destroy(self.handle)
 
 
+cdef capi.fastrx_batch batch_of(frames) except *:
+    return capi.fastrx_batch(
+        frames=len(frames.y),
+        y=<const capi.fastrx_complex *>data(frames.y),
+        h=<const capi.fastrx_complex *>data(frames.h),
+        learn_noise=frames.learn_noise,
+        noise_var=<double *>room(frames.noise_var),
+        channel=<capi.fastrx_complex *>room(frames.channel),
+        channel_var=<float *>room(frames.channel_var),
+    )
+
+
 cdef class Detection:
     cdef capi.fastrx_detection *handle
     cdef Detector detector
     cdef object borrowed
 
-    def __cinit__(
-        self, Detector detector not None, y, h,
-        bint learn_noise, noise_var, channel, channel_var,
-    ):
-        cdef capi.fastrx_batch batch = capi.fastrx_batch(
-            frames=y.shape[0],
-            y=<const capi.fastrx_complex *>data(y),
-            h=<const capi.fastrx_complex *>data(h),
-            learn_noise=learn_noise,
-            noise_var=<double *>room(noise_var),
-            channel=<capi.fastrx_complex *>room(channel),
-            channel_var=<float *>room(channel_var),
-        )
+    def __cinit__(self, Detector detector not None, frames):
+        cdef capi.fastrx_batch batch = batch_of(frames)
         cdef capi.fastrx_status status
         self.detector = detector
-        self.borrowed = y, h, noise_var, channel, channel_var
+        self.borrowed = frames
         with nogil:
             status = capi.fastrx_detection_create(detector.handle, &batch, &self.handle)
         check(status)

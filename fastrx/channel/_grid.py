@@ -12,6 +12,9 @@ from fastrx.channel._factors import Matrix, Reals
 # An OFDM symbol with the normal cyclic prefix of LTE and NR, on average, over one without.
 _WITH_PREFIX = 15 / 14
 
+# Of the maximum Doppler shift: TR 38.901, section 7.7.2.
+_LINE_OF_SIGHT_SHIFT = 0.7
+
 
 class Grid(NamedTuple):
     subcarriers: int
@@ -68,6 +71,12 @@ class Grid(NamedTuple):
     def factors_of_even_delays(self, max_cycles: float) -> tuple[Matrix, Reals]:
         along = self._time_factor(_factors.least_even_rank(max_cycles, self.subcarriers))
         return _factors.of_even_delays(max_cycles, self.subcarriers, self.symbols), along
+
+    def line_of_sight(self, power: float) -> tuple[Matrix, Matrix]:
+        """A path without delay, across the subcarriers and along the symbols."""
+        times = np.arange(self.symbols) - (self.symbols - 1) / 2
+        along = np.exp(2j * np.pi * _LINE_OF_SIGHT_SHIFT * self.doppler_cycles * times)
+        return np.full(self.subcarriers, np.sqrt(power), complex), along
 
     def _time_factor(self, least_rank: int) -> Reals:
         """Jakes' factor, if it leaves room for so many modes across the subcarriers.

@@ -64,10 +64,13 @@ class ChannelPrior(Compiled[_native.Channel]):
         symbols: int = 1,
         doppler: float = 0.0,
         symbol_duration: float | None = None,
+        known_phase: bool = False,
     ) -> Self:
         """A 3GPP delay profile of unit power. TDL-A to TDL-E need their RMS `delay_spread` (s).
 
-        The line of sight of TDL-D and TDL-E becomes the mean.
+        The line of sight of TDL-D and TDL-E has a constant amplitude, a phase drawn for each frame
+        and antenna, and a shift of 0.7 `doppler` (TR 38.901, section 7.7.2). Receivers take it for
+        one more Gaussian path. With `known_phase` it stands still at phase 0, and is the mean.
         """
         name = _checks.choice("name", name, PROFILES)
         profile = PROFILES[name]
@@ -87,9 +90,16 @@ class ChannelPrior(Compiled[_native.Channel]):
         powers = _shares(np.array(profile.powers_db))
         fading = slice(int(profile.specular), None)
         factors = grid.factors_of_paths(cycles[fading], powers[fading])
-        arguments = {"name": name, "delay_spread": delay_spread}
-        mean = np.sqrt(powers[0]) if profile.specular else 0.0
-        return cls._on_grid("from_profile", arguments, grid, factors, mean)
+        arguments: dict[str, Any] = {"name": name, "delay_spread": delay_spread}
+        known_phase = _checks.flag("known_phase", known_phase)
+        if not profile.specular:
+            if known_phase:
+                _checks.warn(f"known_phase has no effect on {name}, which has no line of sight")
+            return cls._on_grid("from_profile", arguments, grid, factors)
+        arguments["known_phase"] = known_phase
+        if known_phase:
+            return cls._on_grid("from_profile", arguments, grid, factors, mean=np.sqrt(powers[0]))
+        return cls._on_grid("from_profile", arguments, grid, factors, specular_power=powers[0])
 
     @classmethod
     def from_taps(
@@ -181,10 +191,14 @@ class ChannelPrior(Compiled[_native.Channel]):
     def covariance(self) -> Matrix:
         """Σ as a dense matrix."""
         _checks.integer("the size of a dense covariance", self.size, 1, _MAX_DENSE_SIZE)
-        _, _, factor, time_factor, _, variance = self._parts
+        _, _, factor, time_factor, _, variance, line_of_sight = self._parts
         if variance is not None:
             return np.diag(variance).astype(complex)
-        return np.kron(time_factor @ time_factor.T, factor @ factor.conj().T)
+        cov: Matrix = np.kron(time_factor @ time_factor.T, factor @ factor.conj().T)
+        if line_of_sight:
+            path = np.kron(*line_of_sight[::-1])
+            cov += np.outer(path, path.conj())
+        return cov
 
     def update(self, observed: ArrayLike, variance: ArrayLike) -> ChannelEstimate:
         """The posterior of h given (..., size) observations `observed` ~ CN(h, variance).
@@ -227,16 +241,20 @@ class ChannelPrior(Compiled[_native.Channel]):
         grid: Grid,
         factors: tuple[Matrix, Reals],
         mean: float = 0.0,
+        specular_power: float = 0.0,
     ) -> Self:
         factor, time_factor = factors
         size = grid.symbols * grid.subcarriers
         _factors.require_affordable(size, factor.shape[1] * time_factor.shape[1])
+        line_of_sight = grid.line_of_sight(specular_power) if specular_power else None
         if grid.subcarriers == 1:
             # The kernel is built for long rows, so time takes the place of frequency.
             factor, time_factor = time_factor * np.linalg.norm(factor) + 0j, np.ones((1, 1))
+            line_of_sight = line_of_sight and line_of_sight[::-1]
         recipe = method, arguments | grid._asdict()
         shape = grid.symbols, grid.subcarriers
-        return cls._assemble(recipe, shape, factor, time_factor, np.full(size, mean, complex), None)
+        means = np.full(size, mean, complex)
+        return cls._assemble(recipe, shape, factor, time_factor, means, None, line_of_sight)
 
     @classmethod
     def _uniform(cls, method: str, n: int, symbols: int, mean: complex, variance: float) -> Self:
@@ -267,18 +285,26 @@ class ChannelPrior(Compiled[_native.Channel]):
         time_factor: Reals,
         mean: Matrix,
         variance: Reals | None,
+        line_of_sight: tuple[Matrix, Matrix] | None = None,
     ) -> Self:
-        """Σ is the Kronecker product of the two factors' covariances, or else diag(variance)."""
+        """Σ is the Kronecker product of the two factors' covariances, or else diag(variance).
+
+        A line of sight, given across the subcarriers and along the symbols, adds its own.
+        """
         factor, time_factor = np.ascontiguousarray(factor), np.ascontiguousarray(time_factor)
         mean = mean.copy()
         try:
-            kernel = _native.Channel(factor, time_factor, mean, variance)
+            kernel = _native.Channel(
+                factor, time_factor, mean, variance, *line_of_sight or (None, None)
+            )
         except _native.BadSample:
             raise ValueError("the channel's mean power must be from 1e-30 to 1e30") from None
         rank = factor.shape[1] * time_factor.shape[1]
         var = (
             np.kron(_row_powers(time_factor), _row_powers(factor)) if variance is None else variance
         )
+        if line_of_sight:
+            rank, var = rank + 1, var + np.abs(np.kron(*line_of_sight[::-1])) ** 2
         arguments = {
             name: _arrays.read_only(value) if isinstance(value, np.ndarray) else value
             for name, value in recipe[1].items()
@@ -291,7 +317,15 @@ class ChannelPrior(Compiled[_native.Channel]):
             mean=_arrays.read_only(mean.astype(np.complex64)),
             var=_arrays.read_only(var.astype(np.float32)),
             _kernel=kernel,
-            _parts=((recipe[0], arguments), shape, factor, time_factor, mean, variance),
+            _parts=(
+                (recipe[0], arguments),
+                shape,
+                factor,
+                time_factor,
+                mean,
+                variance,
+                line_of_sight,
+            ),
         )
         return prior
 

@@ -1,14 +1,16 @@
 """The one interface through which links and receivers use a code, ours or a user's."""
 
+import copy
 import inspect
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastrx import _arrays, _checks, _llrs
 from fastrx._arrays import Bits, Floats, Shape
+from fastrx._immutable import kernel_of
 from fastrx._kernels import _native
 from fastrx.code._conv import ConvCode
 from fastrx.code._interface import Code
@@ -61,17 +63,19 @@ def encode(code: Code, bits: Bits, coded_length: int) -> Bits:
     return coded
 
 
-class Decision(NamedTuple):
-    """A decoder's checked result, with a row for each frame."""
+def decoder_of(
+    code: Code, info_length: int, coded_length: int, algorithm: str
+) -> "_native.Code | PlugInDecoder":
+    """The kernel itself, which the loop calls without Python, unless `decode` is the user's."""
+    if isinstance(code, ConvCode) and getattr(code.decode, "__func__", None) is ConvCode.decode:
+        kernel = kernel_of(code)
+        if kernel.coded_length(info_length) == coded_length:  # a subclass may count otherwise
+            return kernel
+    return PlugInDecoder(code, info_length, algorithm)
 
-    llr: Floats
-    extrinsic: Floats
-    ok: NDArray[np.bool_] | None
-    state: NDArray[Any] | None
 
-
-class Decoder:
-    """Calls a code's `decode` with the optional arguments that it asks for."""
+class PlugInDecoder:
+    """Calls a code's `decode` with the optional arguments it asks for, and checks the result."""
 
     def __init__(self, code: Code, info_length: int, algorithm: str) -> None:
         self._code = code
@@ -84,18 +88,26 @@ class Decoder:
                 'demapper uses it; give decode the parameter algorithm="log-map" and pass it on'
             )
         self._keeps_state = "state" in parameters and parameters["state"].default is None
+        self.state: NDArray[Any] | None = None
 
-    def __call__(self, llr: Floats, state: NDArray[Any] | None) -> Decision:
-        remembered = {} if state is None else {"state": state}
-        output = self._code.decode(llr, **self._options, **remembered)
+    def afresh(self) -> Self:
+        """For one batch, whose state it will hold."""
+        return copy.copy(self)
+
+    def __call__(
+        self, llr: Floats, last_rows: NDArray[np.intp]
+    ) -> tuple[Floats, Floats, NDArray[np.bool_] | None]:
+        """Posteriors, extrinsics and verdicts. `last_rows` are negative at a first iteration."""
+        state = {} if self.state is None or last_rows[0] < 0 else {"state": self.state[last_rows]}
+        output = self._code.decode(llr, **self._options, **state)
         posterior = self._read_llrs(output, "llr", (len(llr), self._info_length))
-        extrinsic = self._read_llrs(output, "extrinsic", llr.shape)
-        state = getattr(output, "state", None) if self._keeps_state else None
-        if state is not None:
+        extrinsic = self._read_llrs(output, "extrinsic", (len(llr), llr.shape[1]))
+        self.state = getattr(output, "state", None) if self._keeps_state else None
+        if self.state is not None:
             name = f".state in {_result_of(self._code, 'decode')}"
-            state = _arrays.as_array(name, state)
-            _require_shape(name, state.shape, (len(llr), *state.shape[1:]))
-        return Decision(posterior, extrinsic, _verdict(output, len(llr)), state)
+            self.state = _arrays.as_array(name, self.state)
+            _require_shape(name, self.state.shape, (len(llr), *self.state.shape[1:]))
+        return posterior, extrinsic, _verdict(output, len(llr))
 
     def _read_llrs(self, output: object, field: str, shape: Shape) -> Floats:
         if not hasattr(output, field):

@@ -110,11 +110,17 @@ class ConvCode(Compiled[_native.Code]):
         return coded.reshape(*message.shape[:-1], coded.shape[1])
 
     def decode(
-        self, llr: ArrayLike, prior: ArrayLike | None = None, algorithm: str = "log-map"
+        self,
+        llr: ArrayLike,
+        prior: ArrayLike | None = None,
+        algorithm: str = "log-map",
+        extrinsic: bool = True,
     ) -> Decoded:
         """Decodes the (..., n) LLRs of the coded bits, given (..., K) LLRs of the information bits.
 
-        "log-map" is exact; "max-log" replaces each sum over paths by its largest term.
+        "log-map" is exact; "max-log" replaces each sum over paths by its largest term, and its
+        bits are those of one best path. "fixed-point" is max-log in 16-bit integers, to which it
+        scales each frame. Without `extrinsic`, that member of the result is None and takes no time.
         """
         method = _native.ALGORITHMS[_checks.choice("algorithm", algorithm, _native.ALGORITHMS)]
         llr = _llrs.read("llr", llr)
@@ -122,18 +128,21 @@ class ConvCode(Compiled[_native.Code]):
         shape = (*llr.shape[:-1], length)
         if prior is not None:
             prior = _llrs.read("prior", prior, shape)
+        others: Any
         try:
-            bits, posterior, extrinsic = self._kernel.decode(
+            bits, posterior, others = self._kernel.decode(
                 method,
                 length,
                 llr.reshape(-1, llr.shape[-1]),
                 None if prior is None else prior.reshape(-1, length),
+                _checks.flag("extrinsic", extrinsic),
             )
         except _native.BadSample:
             _arrays.require_no_nan("llr", llr)
             _arrays.require_no_nan("prior", prior)
             raise
-        return Decoded(bits.reshape(shape), posterior.reshape(shape), extrinsic.reshape(llr.shape))
+        others = others if others is None else others.reshape(llr.shape)
+        return Decoded(bits.reshape(shape), posterior.reshape(shape), others)
 
     def _longest_within(self, capacity: int) -> int:
         if capacity >= self._kernel.coded_length(_native.MAX_INFO_LENGTH + 1):

@@ -66,7 +66,7 @@ def read_generators(generators: Any) -> tuple[int, ...]:
             f"give them as the octal strings {as_strings}"
         )
     binary = [taps for value in given if (taps := _as_binary(value))]
-    if len(binary) == len(given) and max(map(abs, binary)) >= 4:
+    if len(binary) == len(given) > 1 and max(map(abs, binary)) >= 4:
         meant = ", ".join(f"{taps:o}" for taps in binary)
         _checks.warn(
             f"generators {tuple(given)} look like the binary taps of the code ({meant}), but are "

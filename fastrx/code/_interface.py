@@ -17,7 +17,8 @@ class Decoded:
     llr: Floats
     """Their posteriors, prior included."""
     extrinsic: Floats
-    """For each coded bit that was sent, what all the other inputs say about it."""
+    """For each coded bit that was sent, what all the other inputs say about it. None if the
+    decoder was told `extrinsic=False`."""
 
 
 class SoftOutput(Protocol):

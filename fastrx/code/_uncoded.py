@@ -37,7 +37,11 @@ class Uncoded(Immutable):
         return message.copy()
 
     def decode(
-        self, llr: ArrayLike, prior: ArrayLike | None = None, algorithm: str = "log-map"
+        self,
+        llr: ArrayLike,
+        prior: ArrayLike | None = None,
+        algorithm: str = "log-map",
+        extrinsic: bool = True,
     ) -> Decoded:
         """Adds the prior, which is all that the other inputs say of a bit under any `algorithm`."""
         _checks.choice("algorithm", algorithm, _native.ALGORITHMS)
@@ -49,7 +53,8 @@ class Uncoded(Immutable):
         # Opposite certainties must cancel, not give NaN.
         llr, prior = (values.clip(-_llrs.CERTAIN, _llrs.CERTAIN) for values in (llr, prior))
         posterior = llr + prior
-        return Decoded((posterior < 0).view(np.uint8), posterior, prior)
+        others: Any = prior if _checks.flag("extrinsic", extrinsic) else None
+        return Decoded((posterior < 0).view(np.uint8), posterior, others)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), ()

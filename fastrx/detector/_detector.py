@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastrx import _arrays, _checks, _llrs
 from fastrx._arrays import Floats, Samples
-from fastrx._batch import Batch
 from fastrx._immutable import Compiled, kernel_of
 from fastrx._kernels import _native
 from fastrx.channel import ChannelPrior
+from fastrx.detector._batch import Batch
 from fastrx.detector._traits import RECEIVERS, TRAITS
 from fastrx.link import Link, received_shape
 
@@ -85,9 +85,7 @@ class Detector(Compiled[_native.Detector]):
         `noise_var` is a scalar, one value per frame, or None to learn it. Only "perfect-csi" reads
         `h`. The detection may keep using `y` itself, so leave that unchanged meanwhile.
         """
-        batch = admit(self, y, noise_var, h)
-        with batch.naming_bad_samples():
-            return Detection(self, batch)
+        return Detection(self, admit(self, y, noise_var, h))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.link, self.name, self.algorithm, self.damping, self.channel)
@@ -113,15 +111,10 @@ class Detection:
         self._batch = batch
         self._coded_length = detector.link.coded_length
         self._started = False
-        self._kernel = _native.Detection(
-            kernel_of(detector),
-            batch.y,
-            batch.h,
-            batch.learn_noise,
-            batch.noise_var,
-            batch.channel,
-            batch.channel_var,
-        )
+        try:
+            self._kernel = _native.Detection(kernel_of(detector), batch)
+        except _native.BadSample:
+            batch.name_bad_sample()
 
     def step(self, prior: ArrayLike | None = None, frames: ArrayLike | None = None) -> Floats:
         """One iteration: from the decoder's extrinsic LLRs to the detector's.
@@ -142,11 +135,11 @@ class Detection:
         shape = (*shape, self._coded_length)
         if prior is not None:
             prior = _llrs.read("prior", prior, shape)
-            # The kernel would find it too, but only after it has advanced the frames before it.
+        try:
+            llr = self._kernel.step(which.view(np.uintp), prior)
+        except _native.BadSample:
             _arrays.require_no_nan("prior", prior)
-            prior = prior.reshape(-1, self._coded_length)
-        llr = self._kernel.step(which.view(np.uintp), prior)
-        self._batch.iterations[which] += 1
+            raise
         self._started = True
         return llr.reshape(shape)
 
@@ -165,7 +158,7 @@ class Detection:
         """Each frame's noise variance, as given or as learned so far."""
         return self._batch.noise_var_by_frame()
 
-    def _estimate(self, rows: NDArray[_arrays.Scalar]) -> NDArray[_arrays.Scalar]:
+    def _estimate(self, rows: NDArray[_arrays.Scalar] | None) -> NDArray[_arrays.Scalar]:
         if not self._started:
             raise ValueError("there is no channel estimate before the first step()")
         return self._batch.unflatten(rows).copy()

@@ -1,7 +1,7 @@
 """Iterative receivers: a detector and a decoder, run to their decisions."""
 
 from fastrx.detector import TRAITS
-from fastrx.receiver._receiver import Receiver, Reception, plan_of
-from fastrx.receiver._schedule import rounds
+from fastrx.receiver._receiver import Receiver, Reception
+from fastrx.receiver._scoring import Score, batch_size, score
 
-__all__ = ["TRAITS", "Receiver", "Reception", "plan_of", "rounds"]
+__all__ = ["TRAITS", "Receiver", "Reception", "Score", "batch_size", "score"]

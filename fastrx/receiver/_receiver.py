@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastrx import _checks
 from fastrx._arrays import Bits, Floats, Samples
-from fastrx._batch import Batch
-from fastrx._immutable import Immutable
+from fastrx._immutable import Compiled, kernel_of
+from fastrx._kernels import _native
 from fastrx.channel import ChannelPrior
-from fastrx.code import Decoder
-from fastrx.detector import TRAITS, Detector, admit
+from fastrx.code import decoder_of
+from fastrx.detector import TRAITS, Batch, Detector, admit
 from fastrx.link import Link
-from fastrx.receiver import _schedule
+from fastrx.receiver import _loop
 
 _MAX_ITERATIONS = 1000
 _MAX_RESTARTS = 100
@@ -38,7 +38,7 @@ class Reception:
     """As given, or as learned."""
 
 
-class Receiver(Immutable):
+class Receiver(Compiled[_loop.Plan]):
     """A joint channel estimator and decoder; `name` is one of `RECEIVERS`.
 
     With `early_stop`, a frame ends once its decisions repeat and all its |LLR| exceed 6.
@@ -87,6 +87,18 @@ class Receiver(Immutable):
             restarts=_checks.integer("restarts", restarts, 0, _MAX_RESTARTS),
             detector=detector,
         )
+        learner = TRAITS[self.name].noise_learner
+        plan = _loop.Plan(
+            kernel_of(detector),
+            decoder_of(link.code, link.info_length, link.coded_length, self.algorithm),
+            _native.ALGORITHMS[self.algorithm],
+            link.info_length,
+            self.iterations,
+            self.early_stop,
+            self.restarts,
+            kernel_of(Receiver(link, learner, channel=channel)) if learner else None,
+        )
+        self._initialise(_kernel=plan)
 
     def decode(
         self,
@@ -102,24 +114,12 @@ class Receiver(Immutable):
         """
         threads = _checks.integer("threads", threads, 1)
         batch = admit(self.detector, y, noise_var, h)
-        llr = np.empty((len(batch.y), self.link.info_length), np.float32)
-
-        def decode_part(rows: slice) -> None:
-            for _, frames, decoded, finished in _schedule.rounds(plan_of(self), batch.part(rows)):
-                llr[rows][frames[finished]] = decoded.llr[finished]
-
-        parts = batch.split(threads)
-        with batch.naming_bad_samples():
-            if threads == 1 or len(parts) <= 1:
-                for rows in parts:
-                    decode_part(rows)
-            else:
-                from concurrent.futures import ThreadPoolExecutor
-
-                # A pool that outlived the call would not survive a fork.
-                with ThreadPoolExecutor(threads) as pool:
-                    list(pool.map(decode_part, parts))
-        return _reception(batch, llr)
+        outputs = self._outputs(batch)
+        try:
+            _loop.run(self._kernel, batch, outputs, threads)
+        except _native.BadSample:
+            batch.name_bad_sample()
+        return _reception(batch, outputs)
 
     def iterate(
         self, y: ArrayLike, noise_var: ArrayLike | None, h: ArrayLike | None = None
@@ -130,16 +130,21 @@ class Receiver(Immutable):
         follows with their outcome.
         """
         batch = admit(self.detector, y, noise_var, h)
+        outputs = self._outputs(batch)
+        try:
+            loop = _loop.start(self._kernel, batch, outputs, lockstep=True)
+            for _ in range(self.iterations):
+                if not loop.advance(1):
+                    return
+                yield copy.deepcopy(_reception(batch, outputs))
+            if loop.advance():
+                yield _reception(batch, outputs)
+        except _native.BadSample:
+            batch.name_bad_sample()
+
+    def _outputs(self, batch: Batch) -> _loop.Outputs:
         llr = np.empty((len(batch.y), self.link.info_length), np.float32)
-        shown = steps_shown = 0
-        with batch.naming_bad_samples():
-            for iteration, frames, decoded, _ in _schedule.rounds(plan_of(self), batch):
-                llr[frames] = decoded.llr
-                if iteration > shown:
-                    shown, steps_shown = iteration, int(batch.iterations.sum())
-                    yield copy.deepcopy(_reception(batch, llr))
-        if batch.iterations.sum() > steps_shown:
-            yield _reception(batch, llr)
+        return _loop.Outputs(llr, np.empty(len(llr), np.int32))
 
     def __reduce__(self) -> tuple[Any, ...]:
         options = self.early_stop, self.algorithm, self.damping, self.channel, self.restarts
@@ -149,25 +154,15 @@ class Receiver(Immutable):
         return f"<Receiver {self.name} for {self.link!r}>"
 
 
-def plan_of(receiver: Receiver) -> _schedule.Plan:
-    link, learner = receiver.link, TRAITS[receiver.name].noise_learner
-    return _schedule.Plan(
-        receiver.detector,
-        Decoder(link.code, link.info_length, receiver.algorithm),
-        receiver.iterations,
-        receiver.early_stop,
-        receiver.restarts,
-        plan_of(Receiver(link, learner, channel=receiver.channel)) if learner else None,
-    )
-
-
-def _reception(batch: Batch, llr: Floats) -> Reception:
-    llr = llr.reshape(*batch.shape, llr.shape[1])
+def _reception(batch: Batch, outputs: _loop.Outputs) -> Reception:
+    assert outputs.llr is not None
+    assert outputs.iterations is not None
+    llr = outputs.llr.reshape(*batch.shape, outputs.llr.shape[1])
     return Reception(
         bits=(llr < 0).view(np.uint8),
         llr=llr,
         channel=batch.unflatten(batch.channel),
         channel_var=batch.unflatten(batch.channel_var),
-        iterations=batch.iterations.reshape(batch.shape),
+        iterations=outputs.iterations.reshape(batch.shape),
         noise_var=batch.noise_var_by_frame(),
     )

@@ -1,7 +1,7 @@
 #include "reference.h"
 
 double log_add(fastrx_algorithm algorithm, double a, double b) {
-    if (algorithm == FASTRX_MAX_LOG || isinf(a) || isinf(b))
+    if (algorithm != FASTRX_LOG_MAP || isinf(a) || isinf(b))
         return fmax(a, b);
     return fmax(a, b) + log1p(exp(-fabs(a - b)));
 }

@@ -74,6 +74,11 @@ static void check_enumeration(const fastrx_code_spec *spec, fastrx_algorithm alg
     }
     for (size_t i = 0; i < frames * INFO; i++)
         prior[i] = (float)gaussian();
+    /* Fixed point is exact on small whole numbers. */
+    for (size_t i = 0; algorithm == FASTRX_FIXED_POINT && i < frames * n; i++)
+        llr[i] = roundf(llr[i]);
+    for (size_t i = 0; algorithm == FASTRX_FIXED_POINT && i < frames * INFO; i++)
+        prior[i] = roundf(prior[i]);
     EXPECT(fastrx_decode(code, algorithm, frames, INFO, llr, prior, posterior, extrinsic, NULL) ==
            FASTRX_OK);
 
@@ -113,18 +118,57 @@ static void check_refusals(void) {
     fastrx_code_destroy(code);
 }
 
+static void check_lengths(void) {
+    const fastrx_code_spec circular = {.outputs = 2,
+                                       .generators = (const uint32_t[]){013, 015},
+                                       .feedback = 013,
+                                       .termination = FASTRX_TAIL_BITING};
+    fastrx_code *code = create(&circular);
+    EXPECT(fastrx_info_length(code, 28) == 13);
+    EXPECT(fastrx_info_length(code, 30) == 15);
+    EXPECT(fastrx_info_length(code, SIZE_MAX) == FASTRX_MAX_INFO_LENGTH);
+    fastrx_code_destroy(code);
+}
+
+/* Options as an older and as a newer header would lay them out. */
+static void check_options(void) {
+    struct {
+        fastrx_code_options known;
+        uint64_t later;
+    } options = {{.size = sizeof options, .inverted = 2}, 0};
+    const size_t sizes[] = {sizeof(size_t), sizeof options.known, sizeof options};
+    fastrx_code *code;
+    for (int i = 0; i < 3; i++) {
+        uint8_t coded[MAX_CODED];
+        options.known.size = sizes[i];
+        EXPECT(fastrx_code_create_with(&PAPER, &options.known, &code) == FASTRX_OK);
+        EXPECT(fastrx_encode(code, 1, 1, (const uint8_t[]){0}, coded) == FASTRX_OK);
+        EXPECT(coded[0] == 0 && coded[1] == (i > 0) && coded[2] == 0);
+        fastrx_code_destroy(code);
+    }
+    options.later = 1;
+    EXPECT(fastrx_code_create_with(&PAPER, &options.known, &code) == FASTRX_BAD_ARGUMENT);
+    options.known = (fastrx_code_options){.inverted = 2};
+    EXPECT(fastrx_code_create_with(&PAPER, &options.known, &code) == FASTRX_BAD_ARGUMENT);
+    options.known = (fastrx_code_options){.size = sizeof options.known, .inverted = 8};
+    EXPECT(fastrx_code_create_with(&PAPER, &options.known, &code) == FASTRX_BAD_ARGUMENT);
+}
+
 void test_code(void) {
+    check_lengths();
+    check_options();
     check_known_answer(&PAPER, "1", "111011111110001100111");
     check_known_answer(&RECURSIVE, "1", "111011");
     check_known_answer(&TAIL_BITING, "00100111", "0100010110011000");
 
-    const fastrx_code_spec *specs[] = {&PAPER, &RECURSIVE, &PUNCTURED};
-    for (int i = 0; i < 3; i++) {
+    const fastrx_code_spec *specs[] = {&PAPER, &RECURSIVE, &PUNCTURED, &TAIL_BITING};
+    for (int i = 0; i < 4; i++) {
         for (int scale = 2; scale <= 200; scale *= 10) {
             check_enumeration(specs[i], FASTRX_LOG_MAP, 1, scale);
             check_enumeration(specs[i], FASTRX_LOG_MAP, FRAMES, scale);
             check_enumeration(specs[i], FASTRX_MAX_LOG, 1, scale);
             check_enumeration(specs[i], FASTRX_MAX_LOG, FRAMES, scale);
+            check_enumeration(specs[i], FASTRX_FIXED_POINT, FRAMES, scale);
         }
     }
     check_refusals();

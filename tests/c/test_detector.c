@@ -140,6 +140,17 @@ static void check_detector(const fastrx_detector_spec *spec, const double comple
     EXPECT(fastrx_detector_create(spec, &detector) == FASTRX_OK);
     EXPECT(fastrx_detection_create(detector, &batch, &detection) == FASTRX_OK);
     for (int t = 0; t < STEPS; t++) {
+        /* Steps that fail in the last frame must leave the earlier ones as they were. */
+        const float last_prior = prior[FRAMES * CODED - 1];
+        prior[FRAMES * CODED - 1] = NAN;
+        EXPECT(fastrx_detection_step(detection, FRAMES, NULL, prior, extrinsic) ==
+               FASTRX_BAD_SAMPLE);
+        prior[FRAMES * CODED - 1] = last_prior;
+        noise_var[FRAMES - 1] = NAN;
+        EXPECT(fastrx_detection_step(detection, FRAMES, NULL, prior, extrinsic) ==
+               FASTRX_BAD_SAMPLE);
+        noise_var[FRAMES - 1] = NOISE_VAR;
+
         EXPECT(fastrx_detection_step(detection, FRAMES, NULL, prior, extrinsic) == FASTRX_OK);
         /* The reference is slow under an emulator: the first frame, the last, and one between. */
         for (int n = 0; n < FRAMES; n += FRAMES / 2) {

@@ -86,10 +86,11 @@ def test_sum_over_all_codewords(generators, feedback, puncture, termination, alg
 
 @pytest.mark.parametrize("generators", [(0o5, 0o7), (0o15, 0o17)])
 def test_tail_biting_decides_almost_like_the_sum_over_all_codewords(generators, rng):
-    """The wrap-around also counts paths that do not close, which shows on frames this short."""
+    """The wrap-around also counts paths that do not close, which shows just past the
+    lengths that are decoded exactly."""
     arguments = generators, None, "tail-biting"
-    messages = words(12)
-    codewords, sent = Code(*arguments).encode(messages), rng.integers(2**12, size=2000)
+    messages = words(13)
+    codewords, sent = Code(*arguments).encode(messages), rng.integers(2**13, size=2000)
     llr = noisy_llrs(rng, codewords[sent])
     exact = np.exp(llr @ signs(codewords).T / 2) @ signs(messages) < 0
     wrapped = ConvCode(*arguments).decode(llr).bits
@@ -204,3 +205,48 @@ def test_a_million_bits_need_under_256_mb_of_workspace(count, scale, run_python)
         print(peak() - before - out.bits.nbytes - out.llr.nbytes - out.extrinsic.nbytes)
     """)
     assert int(workspace) < 256e6
+
+
+@both_algorithms
+@pytest.mark.parametrize("scale", [1, 40])
+@pytest.mark.parametrize(
+    ("arguments", "length"),
+    [
+        ((PAPER_CODE, None, "tail-biting"), 3),
+        ((PAPER_CODE, None, "tail-biting"), 12),
+        (((0o5, 0o7), None, "tail-biting"), 9),
+        (((0o561, -0o753), None, "tail-biting"), 10),
+        (((0o13, 0o15), 0o13, "tail-biting", [[1, 1], [1, 0]]), 12),
+    ],
+)
+def test_short_tail_biting_frames_are_exact(arguments, length, scale, algorithm, rng):
+    reference = Code(*arguments)
+    llr, prior = (scale * x for x in random_frames(rng, reference, length, mean=1))
+    expected = reference.enumerate(llr, prior, algorithm)
+    assert_decodes_like(ConvCode(*arguments), expected, llr, prior, algorithm)
+
+
+@pytest.mark.parametrize("algorithm", [*ALGORITHMS, "fixed-point"])
+@every_termination
+@pytest.mark.parametrize(
+    ("generators", "feedback"),
+    [
+        ((0o5, 0o7), None),
+        ((0o13, 0o15), 0o13),
+        ((0o23, 0o35), 0o23),
+        ((0o53, 0o75), None),
+        (PAPER_CODE, None),
+        (PAPER_CODE, 0o133),
+        ((0o561, 0o753), None),
+    ],
+)
+def test_posteriors_without_extrinsics(generators, feedback, termination, algorithm, rng):
+    code = ConvCode(generators, feedback, termination)
+    llr, prior = random_frames(rng, code, 101, count=5, mean=1.5)
+    llr[-1] *= 60  # out of the probabilities' range
+    for _ in each_isa():
+        for given in None, prior:
+            whole, plain = (code.decode(llr, given, algorithm, wanted) for wanted in (True, False))
+            assert plain.extrinsic is None
+            assert_llrs_close(plain.llr, whole.llr, llr_tolerance(llr), algorithm)
+            assert_array_equal(plain.bits, whole.bits)

@@ -12,7 +12,9 @@ from checks import (
     PAPER_CODE,
     assert_decodes_like,
     assert_identical,
+    assert_llrs_close,
     each_isa,
+    llr_tolerance,
     noisy_llrs,
     paper_link,
     signs,
@@ -26,6 +28,7 @@ from reference.code import Code
 from fastrx import ConvCode, Detector
 
 both_algorithms = pytest.mark.parametrize("algorithm", ALGORITHMS)
+every_algorithm = pytest.mark.parametrize("algorithm", [*ALGORITHMS, "fixed-point"])
 several_codes = pytest.mark.parametrize(
     "arguments",
     [
@@ -184,7 +187,7 @@ def test_any_llrs_match_the_sum_over_all_codewords(llr):
     assert_decodes_like(ConvCode((0o15, 0o17)), Code((0o15, 0o17)).enumerate(llr), llr)
 
 
-@both_algorithms
+@every_algorithm
 @pytest.mark.parametrize("magnitude", [8, 60, 1000, 1e30, 3e38, np.inf])
 def test_clean_codewords(magnitude, algorithm, rng):
     code = ConvCode(PAPER_CODE)
@@ -198,7 +201,7 @@ def test_clean_codewords(magnitude, algorithm, rng):
             assert_array_equal(np.sign(decoded.extrinsic), clean[rows])
 
 
-@both_algorithms
+@every_algorithm
 def test_the_decoder_overrules_one_flipped_llr_of_500(algorithm, rng):
     code = ConvCode(PAPER_CODE)
     clean = signs(code.encode(rng.integers(2, size=40)))
@@ -208,7 +211,7 @@ def test_the_decoder_overrules_one_flipped_llr_of_500(algorithm, rng):
         assert_array_equal(np.sign(posterior.diagonal()), clean)
 
 
-@both_algorithms
+@every_algorithm
 @several_codes
 @pytest.mark.parametrize("count", [3, MANY])
 def test_contradicting_certainties_stay_in_their_frame(count, arguments, algorithm, rng):
@@ -226,7 +229,7 @@ def test_contradicting_certainties_stay_in_their_frame(count, arguments, algorit
         assert_array_equal(decoded.extrinsic[others], undisturbed.extrinsic[others])
 
 
-@both_algorithms
+@every_algorithm
 @several_codes
 def test_a_frame_does_not_depend_on_its_batch_or_lane(arguments, algorithm, rng):
     code = ConvCode(*arguments)
@@ -238,3 +241,13 @@ def test_a_frame_does_not_depend_on_its_batch_or_lane(arguments, algorithm, rng)
         for count in [*range(1, 20), 31, 32, 33, 70]:
             rows = rng.permutation(70)[:count]
             assert_identical(code.decode(llr[rows], prior[rows], algorithm), whole, rows)
+
+
+@several_codes
+@pytest.mark.parametrize("trouble", TROUBLES)
+def test_large_llrs_without_extrinsics(trouble, arguments, rng):
+    code = ConvCode(*arguments)
+    llr = np.float32(trouble(rng, signs(codewords(rng, arguments)[1])))
+    expected = Code(*arguments, wrap=code.wrap).decode(llr).llr
+    for _ in each_isa():
+        assert_llrs_close(code.decode(llr, extrinsic=False).llr, expected, llr_tolerance(llr))

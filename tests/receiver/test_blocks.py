@@ -18,7 +18,7 @@ from reference import channel, modem, receiver
 from reference.code import Code
 
 from fastrx import RECEIVERS, ConvCode, Detector, Receiver
-from fastrx._scoring import score
+from fastrx.receiver import score
 
 every_receiver = pytest.mark.parametrize("name", RECEIVERS)
 

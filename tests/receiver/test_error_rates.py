@@ -11,7 +11,7 @@ from scipy.special import comb
 from scipy.stats import norm
 
 from fastrx import RECEIVERS, ChannelPrior, Constellation, Link, Receiver
-from fastrx._scoring import score
+from fastrx.receiver import score
 
 pytestmark = pytest.mark.slow
 

@@ -132,7 +132,13 @@ def test_pilots_of_unequal_power_in_any_order(name):
     "make",
     [
         pytest.param(lambda: ChannelPrior.awgn(40), id="awgn"),
-        pytest.param(lambda: ChannelPrior.from_profile("TDL-D", 50, 60e3, 3e-7), id="specular"),
+        pytest.param(
+            lambda: ChannelPrior.from_profile("TDL-D", 50, 60e3, 3e-7, known_phase=True), id="mean"
+        ),
+        pytest.param(
+            lambda: ChannelPrior.from_profile("TDL-D", 9, 60e3, 3e-7, symbols=6, doppler=3e3),
+            id="turning line of sight",
+        ),
         pytest.param(
             lambda: ChannelPrior.from_covariance(np.diag(np.linspace(0.02, 0.2, 40)), np.ones(40)),
             id="independent",
@@ -335,7 +341,9 @@ def test_the_reported_variance_is_the_measured_error(pilots):
 
 @every_receiver
 def test_no_pilots(name):
-    link = small_link(channel=ChannelPrior.from_profile("TDL-D", 61, 15e3, 1e-7), pilots=0)
+    link = small_link(
+        channel=ChannelPrior.from_profile("TDL-D", 61, 15e3, 1e-7, known_phase=True), pilots=0
+    )
     check(link, name, count=1)
     blind = small_link(pilots=0)
     assert not np.isnan(receive(blind, name, blind.transmit(20, 3)).llr).any()

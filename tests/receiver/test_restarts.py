@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from fastrx import Link, Receiver
-from fastrx._scoring import score
+from fastrx.receiver import score
 
 
 @pytest.fixture(scope="module")

@@ -34,10 +34,13 @@ def from_taps(delays, powers_db, subcarriers, spacing, specular=False):
     return Prior(fixed.sum(axis=1), fading @ fading.conj().T)
 
 
-def from_profile(name, subcarriers=300, spacing=15e3, delay_spread=None):
+def from_profile(name, subcarriers=300, spacing=15e3, delay_spread=None, known_phase=False):
+    """A line of sight of unknown phase has the second moments of one more fading path."""
     profile = PROFILES[name]
     delays = np.multiply(profile["delays"], delay_spread if profile["normalized_delays"] else 1e-9)
-    return from_taps(delays, profile["powers_db"], subcarriers, spacing, profile["los"])
+    return from_taps(
+        delays, profile["powers_db"], subcarriers, spacing, profile["los"] and known_phase
+    )
 
 
 def from_max_delay(max_delay, subcarriers, spacing):

@@ -82,6 +82,8 @@ class Code:
         """Decode frames (..., coded_length) with the BCJR."""
         info_length = self.info_length(llr.shape[-1])
         sent = self.sent(info_length)
+        is_short = info_length <= 3 * (self.memory + 1) and self.states <= 256
+        circles = self.termination == "tail-biting" and is_short
         coded = np.zeros((*llr.shape[:-1], *sent.shape))
         coded[..., sent] = llr
         info = np.zeros((*coded.shape[:-1], 1))
@@ -89,26 +91,35 @@ class Code:
 
         from_info = sum(log_weights(info, self.inputs[:, None]))
         from_coded = sum(log_weights(coded, self.outputs))
-        others = self._surroundings(from_info + from_coded, ADD[algorithm]) + from_info
+        surroundings = self._on_circles if circles else self._surroundings
+        others = surroundings(from_info + from_coded, ADD[algorithm]) + from_info
         posterior = marginal((others + from_coded)[..., :info_length, :], self.inputs, algorithm)
         return Decoded(posterior, extrinsics(others, coded, self.outputs, algorithm)[..., sent])
 
+    def _on_circles(self, gamma, add):
+        """The same, summed over the paths that end in the state in which they start."""
+        pinned = np.where(np.eye(self.states), 0, -np.inf)
+        each = np.repeat(gamma[..., None, :, :], self.states, axis=-3)
+        return add.reduce(self._sweep(each, add, pinned, pinned, 0), axis=-3)
+
     def _surroundings(self, gamma, add):
         """alpha + beta around each branch of `gamma`, which is (..., steps, branches)."""
+        anywhere = np.zeros(self.states)
+        at_zero = np.where(np.arange(self.states) == 0, 0, -np.inf)
+        alpha = anywhere if self.termination in ("tail-biting", "open") else at_zero
+        beta = at_zero if self.termination == "zero" else anywhere
+        wrap = self.wrap if self.termination == "tail-biting" else 0
+        return self._sweep(gamma, add, alpha, beta, wrap)
+
+    def _sweep(self, gamma, add, alpha, beta, wrap):
         steps, half = gamma.shape[-2], self.states
         leaves, enters = np.arange(2 * half) % half, np.arange(2 * half) // 2
-        wrap = self.wrap if self.termination == "tail-biting" else 0
-        anywhere = np.zeros(half)
-        at_zero = np.where(np.arange(half) == 0, 0, -np.inf)
-
         total = np.zeros_like(gamma)
-        alpha = anywhere if self.termination in ("tail-biting", "open") else at_zero
         for t in range(-wrap, steps):
             if t >= 0:
                 total[..., t, :] += alpha[..., leaves]
             paths = alpha[..., leaves] + gamma[..., t % steps, :]
             alpha = add(paths[..., 0::2], paths[..., 1::2])
-        beta = at_zero if self.termination == "zero" else anywhere
         for t in reversed(range(steps + wrap)):
             if t < steps:
                 total[..., t, :] += beta[..., enters]

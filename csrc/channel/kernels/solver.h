@@ -1,9 +1,13 @@
-/* The channel's posterior given Gaussian messages, for one frame per lane.
+/* The channel's posterior given Gaussian messages.
  *
  * Strategy. With h = mean + A g, everything follows from the r x r system I + Aᴴ diag(λ) A and its
- * Cholesky factor. A solver remembers the λ of its last factor, and when the next frames bring the
- * same (pilots alone, or a constant modulus) it computes only their means. Being the same numbers,
- * a reused factor changes no bit of the result.
+ * Cholesky factor. A small channel takes a group of frames across the lanes (small.c). Any other
+ * takes one frame, with its subcarriers across the lanes: each OFDM symbol meets only its own taps
+ * (products.c), and the joint system is assembled from the symbols' shares (system.c).
+ *
+ * A `factorisation` remembers its λ, and when the next frames bring the same (pilots alone, or a
+ * constant modulus) only the means are computed. Being the same numbers, a reused factor changes no
+ * bit of the result.
  *
  * Error budget. Messages and results are float32, which perturbs the observations by less than the
  * noise at 110 dB. All between is float64: the system's condition number is about n times the SNR,
@@ -13,8 +17,8 @@
 #define FASTRX_SOLVER_H
 
 #include "channel/channel.h"
-#include "simd/complex_vectors.h"
-#include "simd/prefetch.h"
+#include "channel/kernels/group.h"
+#include "simd/planes.h"
 
 /* The natural parameters of a Gaussian in h: 1 / variance and mean / variance. */
 typedef struct {
@@ -27,115 +31,22 @@ typedef struct {
     vf var;
 } gaussian;
 
-/* These hold one entry per position. */
-typedef struct {
-    vf *lambda;
-    vc *eta;
-} messages;
-
-typedef struct {
-    vc *mean;
-    vf *var;
-} gaussians;
-
-INLINE message message_at(messages all, size_t i) { return (message){all.lambda[i], all.eta[i]}; }
-INLINE gaussian gaussian_at(gaussians all, size_t i) { return (gaussian){all.mean[i], all.var[i]}; }
-
-INLINE void set_message(messages all, size_t i, message value) {
-    all.lambda[i] = value.lambda;
-    all.eta[i] = value.eta;
+INLINE message message_at(planes all, size_t i) {
+    return (message){load(all.real + i), {load(all.re + i), load(all.im + i)}};
 }
 
-INLINE void set_gaussian(gaussians all, size_t i, gaussian value) {
-    all.mean[i] = value.mean;
-    all.var[i] = value.var;
+INLINE gaussian gaussian_at(planes all, size_t i) {
+    return (gaussian){{load(all.re + i), load(all.im + i)}, load(all.real + i)};
 }
 
-INLINE messages take_messages(arena *memory, size_t count) {
-    vf *lambda = TAKE(memory, vf, count);
-    return (messages){lambda, TAKE(memory, vc, count)};
+INLINE void set_gaussian(planes all, size_t i, gaussian value) {
+    store(all.re + i, value.mean.re);
+    store(all.im + i, value.mean.im);
+    store(all.real + i, value.var);
 }
 
-INLINE gaussians take_gaussians(arena *memory, size_t count) {
-    vc *mean = TAKE(memory, vc, count);
-    return (gaussians){mean, TAKE(memory, vf, count)};
-}
-
-typedef struct {
-    gaussians posterior;
-    gaussians extrinsic; /* skipped if its arrays are NULL */
-} estimates;
-
-/* Sequential EP: the positions to visit, ascending, and the rule that gives each a new message. */
-typedef struct {
-    const uint32_t *positions;
-    size_t count;
-    message (*revise)(const void *context, size_t site, const gaussian *extrinsic);
-    const void *context;
-} sweep_plan;
-
-typedef struct {
-    vd *gram_re, *gram_im;               /* [symbols][pairs]: each symbol's share of the system */
-    vz *projection;                      /* [symbols][rank]: and of its right-hand side */
-    vz *cholesky, *covariance, *taps;    /* joint over all symbols; packed lower triangles */
-    vz *symbol_covariance, *symbol_taps; /* their marginals for one symbol */
-    vz *gain;
-    vd *operand, *chunk;
-} low_rank_work;
-
-typedef struct {
-    complex_double *cholesky; /* [rank][rank], strictly lower, negated */
-    double *inverse_diagonal;
-    double *var; /* [positions], of the frame that was factored last */
-    complex_double *column, *taps;
-    vz *panel, *lane_taps, *covariance, *gain;
-} high_rank_work;
-
-typedef struct {
-    const fastrx_channel *channel;
-    prefetcher *ahead; /* or NULL: rows of the caller's to fetch meanwhile */
-    bool has_factor;
-    vf *factored_lambda;
-    vd *var; /* [positions] */
-    union {
-        low_rank_work low;
-        high_rank_work high;
-    };
-} solver;
-
-#define lay_out_solver VARIANT(lay_out_solver)
-#define solve VARIANT(solve)
-#define sweep VARIANT(sweep)
-
-void lay_out_solver(solver *s, const fastrx_channel *channel, bool sweeps, arena *memory);
-
-void solve(solver *s, messages in, const estimates *out);
-
-/* Lanes from `frames` on must repeat the one before them. */
-void sweep(solver *s, size_t frames, messages state, const sweep_plan *plan);
-
-/* ---- Between solver.c and the two methods ---- */
-
-#define lay_out_low_rank VARIANT(lay_out_low_rank)
-#define solve_low_rank VARIANT(solve_low_rank)
-#define sweep_low_rank VARIANT(sweep_low_rank)
-#define lay_out_high_rank VARIANT(lay_out_high_rank)
-#define solve_high_rank VARIANT(solve_high_rank)
-#define sweep_high_rank VARIANT(sweep_high_rank)
-
-void lay_out_low_rank(solver *s, arena *memory);
-void solve_low_rank(solver *s, messages in, const estimates *out);
-void sweep_low_rank(solver *s, messages state, const sweep_plan *plan);
-
-void lay_out_high_rank(solver *s, bool sweeps, arena *memory);
-void solve_high_rank(solver *s, messages in, const estimates *out);
-void sweep_high_rank(solver *s, size_t frames, messages state, const sweep_plan *plan);
-
-/* One over a diagonal entry of the Cholesky factor. In exact arithmetic no pivot is below 1; the
- * bound keeps rounding from taking it there, or to where it is noise alone. */
-INLINE vd inverse_root_of_pivot(vd diagonal, vd explained) {
-    const vd least = d_max(d_mul(diagonal, d_splat(1e-14)), d_splat(1));
-    return d_div(d_splat(1), d_sqrt(d_max(d_sub(diagonal, explained), least)));
+INLINE void set_message(planes all, size_t i, message value) {
+    set_gaussian(all, i, (gaussian){value.eta, value.lambda});
 }
 
 /* η - λ mean: how hard a message pulls away from `mean`. */
@@ -143,47 +54,108 @@ INLINE vz pull(message m, vz mean) { return z_scale_sub(mean, widen(m.lambda), z
 
 /* The posterior without one message. Written as a correction to the posterior mean, so that an
  * error in the variance only scales the correction. */
-INLINE gaussian leave_out(message m, vz mean, vd var, float prior_var) {
+INLINE gaussian leave_out(message m, vz mean, vd var, vf prior_var) {
     const vf others = narrow(d_msub(widen(m.lambda), var, d_splat(1)));
-    const vf extrinsic_var = vmin(narrow(var) / vmax(others, splat(1e-30f)), splat(prior_var));
+    const vf extrinsic_var = vmin(narrow(var) / vmax(others, splat(1e-30f)), prior_var);
     return (gaussian){c_scale_add(z_narrow(pull(m, mean)), -extrinsic_var, z_narrow(mean)),
                       extrinsic_var};
 }
 
-/* `deviation` is the posterior mean less the prior's. */
-INLINE void report(const solver *s, messages in, size_t i, vz deviation, const estimates *out) {
-    if (s->ahead)
-        prefetch_lines(s->ahead, LANES * 5 / 8);
-    const vz mean = z_add(deviation, z_splat(s->channel->mean[i]));
-    set_gaussian(out->posterior, i, (gaussian){z_narrow(mean), narrow(s->var[i])});
-    if (out->extrinsic.mean)
-        set_gaussian(out->extrinsic, i,
-                     leave_out(message_at(in, i), mean, s->var[i], s->channel->variance[i]));
-}
+/* No pivot is taken for less than this share of its diagonal entry. */
+#define LEAST_PIVOT_SHARE 1e-14
 
-/* What a revised message does to the taps g, given k = Cov(g, h_i):
- * their mean gains `shift` k and their covariance loses `shrink` k kᴴ. */
 typedef struct {
-    vz shift;
-    vd shrink;
-} rank_one_update;
+    size_t frames;         /* for which it is valid */
+    float *lambda;         /* [width][positions] */
+    double *var;           /* [width or symbols][plane] */
+    matrix inverse_factor; /* L⁻¹, unless the channel is small */
+    gz *lower;             /* L, if it is */
+} factorisation;
 
-/* Revises one site's message in the `active` lanes. */
-INLINE rank_one_update revise_site(const solver *s, messages state, const sweep_plan *plan,
-                                   size_t site, vz deviation, vd var, vi active) {
-    const size_t i = plan->positions[site];
-    const vz mean = z_add(deviation, z_splat(s->channel->mean[i]));
-    var = d_max(var, d_splat(0));
-    const message old = message_at(state, i);
-    const gaussian extrinsic = leave_out(old, mean, var, s->channel->variance[i]);
-    const message new = plan->revise(plan->context, site, &extrinsic);
-    set_message(state, i,
-                (message){pick(active, new.lambda, old.lambda), c_pick(active, new.eta, old.eta)});
+typedef struct {
+    gd *pairs, *projection, *chunk;
+    gz *covariance, *taps;
+} small_work;
 
-    const vd growth = d_sub(widen(new.lambda), widen(old.lambda));
-    const vd scale = d_div(d_splat(1), d_max(d_madd(growth, var, d_splat(1)), d_splat(1e-12)));
-    return (rank_one_update){z_scale(z_sub(pull(new, mean), pull(old, mean)), scale),
-                             d_mul(growth, scale)};
+/* A Hermitian matrix over the taps is packed into a real one, as its real plus its imaginary part:
+ * the one is symmetric and the other antisymmetric. Its rows are `stride` apart. */
+typedef struct {
+    const fastrx_channel *channel;
+    size_t width; /* the frames that are solved together */
+    /* [width][plane]: one symbol's posterior means less the prior's */
+    double *deviation_re, *deviation_im;
+    small_work small;
+
+    size_t stride;
+    double *shares;    /* [symbols][taps][stride]: Aᴴ (η - λ mean), then Aᴴ diag(λ) A transposed */
+    double *marginals; /* [symbols][taps][stride]: the taps' covariance */
+    double *block;     /* [taps][stride] */
+    matrix system;     /* and in turn its Cholesky factor and its inverse */
+    matrix projection, coefficients; /* one row each */
+    complex_double *taps;
+    half_vd *weighted;
+} solver;
+
+/* In a share's row, the Hermitian matrix follows the real and imaginary parts of the projection. */
+enum { PROJECTION_COLUMNS = 2 };
+
+INLINE size_t share_length(const solver *s) { return s->channel->taps * s->stride; }
+
+#define lay_out_solver VARIANT(lay_out_solver)
+#define lay_out_factorisation VARIANT(lay_out_factorisation)
+#define solve VARIANT(solve)
+
+void lay_out_solver(solver *s, const fastrx_channel *channel, arena *memory);
+void lay_out_factorisation(factorisation *f, const solver *s, arena *memory);
+
+/* For up to s->width frames. The padding of `in` must be finite. `extrinsic` may be NULL. */
+void solve(const solver *s, factorisation *f, size_t frames, const planes *in,
+           const planes *posterior, const planes *extrinsic);
+
+/* ---- A small channel (small.c) ---- */
+
+#define lay_out_small VARIANT(lay_out_small)
+#define solve_small_system VARIANT(solve_small_system)
+#define spread_small VARIANT(spread_small)
+
+void lay_out_small(small_work *w, const fastrx_channel *channel, arena *memory);
+
+/* Leaves the taps' means, and unless `lower` is `reused`, that factor and their covariance. */
+void solve_small_system(const solver *s, size_t frames, const planes *in, bool reused, gz *lower);
+
+/* From those to the deviations, and to `var` unless it is NULL. */
+void spread_small(const solver *s, double *var);
+
+/* ---- Between one symbol's positions and its taps (products.c) ---- */
+
+#define take_weighted VARIANT(take_weighted)
+#define find_share VARIANT(find_share)
+#define spread_variances VARIANT(spread_variances)
+#define spread_means VARIANT(spread_means)
+
+half_vd *take_weighted(arena *memory, const fastrx_channel *channel);
+void find_share(const solver *s, planes in, size_t symbol, bool projection_only, double *share);
+void spread_variances(const solver *s, const double *marginal, double *var);
+void spread_means(const solver *s); /* from s->taps to the deviations */
+
+/* ---- Between the symbols' taps and the joint coefficients (system.c) ---- */
+
+#define factor_system VARIANT(factor_system)
+#define find_marginals VARIANT(find_marginals)
+#define find_coefficients VARIANT(find_coefficients)
+#define find_taps VARIANT(find_taps)
+
+void factor_system(const solver *s, const double *shares, matrix inverse_factor);
+
+/* Fills s->marginals for the symbols from `first` to `end`, the first of them at its start. */
+void find_marginals(const solver *s, matrix inverse_factor, size_t first, size_t end);
+
+void find_coefficients(const solver *s, const double *shares, matrix inverse_factor);
+void find_taps(const solver *s, size_t symbol);
+
+/* One symbol that is its own mode needs no assembling. */
+INLINE bool is_single_symbol(const fastrx_channel *c) {
+    return c->symbols == 1 && c->modes == 1 && c->profile[0] == 1;
 }
 
 #endif

@@ -173,25 +173,31 @@ fastrx_status fastrx_encode(const fastrx_code *code, size_t frames, size_t info_
     return conv_kernels()->encode(&call);
 }
 
+decoder *fastrx_conv_decoder(const fastrx_code *code, fastrx_algorithm algorithm,
+                             size_t info_length, bool has_prior, bool wants_extrinsics) {
+    const conv_decoding task = {
+        .code = code,
+        .algorithm = algorithm,
+        .info_length = info_length,
+        .coded_length = fastrx_coded_length(code, info_length),
+        .has_prior = has_prior,
+        .wants_extrinsics = wants_extrinsics,
+    };
+    return decodes_every_circle(code, info_length) ? conv_kernels()->open_circular(&task)
+                                                   : conv_kernels()->open_bcjr(&task);
+}
+
 fastrx_status fastrx_decode(const fastrx_code *code, fastrx_algorithm algorithm, size_t frames,
                             size_t info_length, const float *llr, const float *prior,
                             float *posterior, float *extrinsic, uint8_t *bits) {
     if (!code || !is_algorithm(algorithm) || !is_info_length(info_length) ||
-        (frames && (!llr || !posterior || !extrinsic)))
+        (frames && (!llr || !posterior)))
         return FASTRX_BAD_ARGUMENT;
-    const decode_call call = {
-        .code = code,
-        .algorithm = algorithm,
-        .frames = frames,
-        .info_length = info_length,
-        .coded_length = fastrx_coded_length(code, info_length),
-        .llr = llr,
-        .prior = prior,
-        .posterior = posterior,
-        .extrinsic = extrinsic,
-        .bits = bits,
-    };
-    fastrx_status status;
-    IN_KERNEL_MODE(status = conv_kernels()->decode(&call));
+    decoder *bcjr = fastrx_conv_decoder(code, algorithm, info_length, prior, extrinsic);
+    if (!bcjr)
+        return FASTRX_NO_MEMORY;
+    const decoder_call call = {frames, llr, prior, posterior, extrinsic, bits, NULL, NULL};
+    const fastrx_status status = bcjr->decode(bcjr, &call);
+    free(bcjr);
     return status;
 }

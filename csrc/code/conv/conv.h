@@ -2,7 +2,7 @@
 #ifndef FASTRX_CONV_H
 #define FASTRX_CONV_H
 
-#include "base/base.h"
+#include "code/decoder.h"
 
 enum { MAX_STATES = 1 << (FASTRX_MAX_CONSTRAINT_LENGTH - 1) };
 
@@ -32,6 +32,12 @@ static inline size_t tail_steps(const fastrx_code *code) {
 
 static inline size_t fastrx_code_wrap(const fastrx_code *code) { return code->wrap; }
 
+/* Wrapping around would count too many paths that do not close. It takes a pass for each state. */
+static inline bool decodes_every_circle(const fastrx_code *code, size_t info_length) {
+    return code->termination == FASTRX_TAIL_BITING && code->states <= 256 &&
+           info_length <= 3 * (size_t)(code->memory + 1);
+}
+
 /* False only for the lengths at which a recursive tail-biting code cannot close its circle. */
 bool fastrx_code_has_length(const fastrx_code *code, size_t info_length);
 
@@ -43,19 +49,23 @@ typedef struct {
     uint8_t *coded;
 } encode_call;
 
+/* What every call of one decoder has in common. */
 typedef struct {
     const fastrx_code *code;
     fastrx_algorithm algorithm;
-    size_t frames, info_length, coded_length;
-    const float *llr, *prior;
-    float *posterior, *extrinsic;
-    uint8_t *bits;
-} decode_call;
+    size_t info_length, coded_length;
+    bool has_prior, wants_extrinsics;
+} conv_decoding;
+
+/* NULL if there is no memory. */
+decoder *fastrx_conv_decoder(const fastrx_code *code, fastrx_algorithm algorithm,
+                             size_t info_length, bool has_prior, bool wants_extrinsics);
 
 typedef fastrx_status encode_kernel(const encode_call *);
-typedef fastrx_status decode_kernel(const decode_call *);
+typedef decoder *open_bcjr_kernel(const conv_decoding *);
+typedef decoder *open_circular_kernel(const conv_decoding *);
 
-#define CONV_KERNELS(X) X(encode) X(decode)
+#define CONV_KERNELS(X) X(encode) X(open_bcjr) X(open_circular)
 KERNEL_TABLE(conv, CONV_KERNELS)
 
 #endif

@@ -25,13 +25,13 @@ static lane_group runs_of(size_t first, size_t count, size_t length) {
 }
 
 static void load_tile(tile *t, const fastrx_symbols *in, const lane_group *runs, size_t length) {
-    load_complex(t->y, ROWS(runs, in->y, 1), length, 1);
+    load_complex(t->y, ROWS(runs, in->y, 1), length);
     if (in->h_step)
-        load_complex(t->h, ROWS(runs, in->h, 1), length, 1);
+        load_complex(t->h, ROWS(runs, in->h, 1), length);
     if (in->noise_var_step)
-        load_floats(t->noise_var, ROWS(runs, in->noise_var, 1), length, 1);
+        load_floats(t->noise_var, ROWS(runs, in->noise_var, 1), length);
     if (in->h_var && in->h_var_step)
-        load_floats(t->h_var, ROWS(runs, in->h_var, 1), length, 1);
+        load_floats(t->h_var, ROWS(runs, in->h_var, 1), length);
 }
 
 INLINE vi is_finite(vf x) { return vabs(x) <= FLT_MAX; }
@@ -61,14 +61,14 @@ static bool demap_tile(const symbol_work *w, fastrx_algorithm algorithm, tile *t
             observe(t, i, uncertain, c->largest_amplitude > 1 ? c->largest_amplitude : 1, &seen);
         if (c->separable && !uncertain) {
             const matched_filter filter = match(seen);
-            demap_axes(w, algorithm, &filter, llr);
+            demap_axes(w, algorithm, &filter, llr, 1);
             continue;
         }
         if (uncertain)
             bp_likelihood(w, seen, NULL, w->metric);
         else
             mf_likelihood(w, seen, NULL, w->metric);
-        demap_labels(w, algorithm, llr);
+        demap_labels(w, algorithm, llr, 1);
     }
     return !any(~valid);
 }
@@ -100,7 +100,7 @@ fastrx_status VARIANT(demap)(const fastrx_constellation *c, fastrx_algorithm alg
         const lane_group runs = runs_of(first, count, length);
         load_tile(t, in, &runs, length);
         if (prior)
-            load_floats(t->llr, ROWS(&runs, prior, c->bits), llrs, 1);
+            load_floats(t->llr, ROWS(&runs, prior, c->bits), llrs);
         else
             memset(t->llr, 0, llrs * sizeof(vf));
         prefetcher ahead = {0};
@@ -110,7 +110,7 @@ fastrx_status VARIANT(demap)(const fastrx_constellation *c, fastrx_algorithm alg
         EXPECT_ROWS(&ahead, next, upcoming, in->y, 1);
         EXPECT_ROWS(&ahead, next, upcoming, in->h, in->h_step);
         valid = demap_tile(&w, algorithm, t, length, in->h_var != NULL, &ahead);
-        store_floats(ROWS(&runs, extrinsic, c->bits), t->llr, llrs, 1);
+        store_floats(ROWS(&runs, extrinsic, c->bits), t->llr, llrs);
     }
     free(memory.block);
     return valid ? FASTRX_OK : FASTRX_BAD_SAMPLE;

@@ -3,7 +3,7 @@
 
 /* Replaces priors by extrinsics. `few` promises that `bits` is a constant of at most 4. */
 INLINE void demap_bits(semiring s, bool few, int bits, const symbol_work *w, vf *metric, vf *llr,
-                       int step) {
+                       size_t step) {
     bit_weights weight[MAX_SYMBOL_BITS];
     vf extrinsic[MAX_SYMBOL_BITS];
     weigh_bits(bits, llr, step, weight);
@@ -15,46 +15,47 @@ INLINE void demap_bits(semiring s, bool few, int bits, const symbol_work *w, vf 
         llr[(bits - 1 - b) * step] = extrinsic[b];
 }
 
-INLINE void demap_labels_in(semiring s, const symbol_work *w, vf *llr) {
+INLINE void demap_labels_in(semiring s, const symbol_work *w, vf *llr, size_t step) {
     switch (w->constellation->bits) {
-    case 1: demap_bits(s, true, 1, w, w->metric, llr, 1); break;
-    case 2: demap_bits(s, true, 2, w, w->metric, llr, 1); break;
-    case 4: demap_bits(s, true, 4, w, w->metric, llr, 1); break;
-    default: demap_bits(s, false, w->constellation->bits, w, w->metric, llr, 1);
+    case 1: demap_bits(s, true, 1, w, w->metric, llr, step); break;
+    case 2: demap_bits(s, true, 2, w, w->metric, llr, step); break;
+    case 4: demap_bits(s, true, 4, w, w->metric, llr, step); break;
+    default: demap_bits(s, false, w->constellation->bits, w, w->metric, llr, step);
     }
 }
 
-void demap_labels(const symbol_work *w, fastrx_algorithm algorithm, vf *llr) {
-    if (algorithm == FASTRX_MAX_LOG)
-        demap_labels_in(MAX_SUM, w, llr);
+void demap_labels(const symbol_work *w, fastrx_algorithm algorithm, vf *llr, size_t step) {
+    if (algorithm != FASTRX_LOG_MAP)
+        demap_labels_in(MAX_SUM, w, llr, step);
     else
-        demap_labels_in(LOG_SUM, w, llr);
+        demap_labels_in(LOG_SUM, w, llr, step);
 }
 
 INLINE void demap_both_axes(semiring s, bool few, int bits, const symbol_work *w,
-                            const matched_filter *filter, vf *llr) {
+                            const matched_filter *filter, vf *llr, size_t step) {
     UNROLL
     for (int axis = 0; axis < 2; axis++) {
         vf in_registers[16], *metric = few ? in_registers : w->metric;
         axis_likelihood(w->constellation->levels[axis], bits,
                         axis ? filter->matched.im : filter->matched.re, filter->power, metric);
-        demap_bits(s, few, bits, w, metric, llr + axis, 2);
+        demap_bits(s, few, bits, w, metric, llr + axis * step, 2 * step);
     }
 }
 
-INLINE void demap_axes_in(semiring s, const symbol_work *w, const matched_filter *filter, vf *llr) {
+INLINE void demap_axes_in(semiring s, const symbol_work *w, const matched_filter *filter, vf *llr,
+                          size_t step) {
     const int bits = w->constellation->bits / 2;
     switch (bits) {
-    case 1: demap_both_axes(s, true, 1, w, filter, llr); break;
-    case 2: demap_both_axes(s, true, 2, w, filter, llr); break;
-    default: demap_both_axes(s, false, bits, w, filter, llr);
+    case 1: demap_both_axes(s, true, 1, w, filter, llr, step); break;
+    case 2: demap_both_axes(s, true, 2, w, filter, llr, step); break;
+    default: demap_both_axes(s, false, bits, w, filter, llr, step);
     }
 }
 
 void demap_axes(const symbol_work *w, fastrx_algorithm algorithm, const matched_filter *filter,
-                vf *llr) {
-    if (algorithm == FASTRX_MAX_LOG)
-        demap_axes_in(MAX_SUM, w, filter, llr);
+                vf *llr, size_t step) {
+    if (algorithm != FASTRX_LOG_MAP)
+        demap_axes_in(MAX_SUM, w, filter, llr, step);
     else
-        demap_axes_in(LOG_SUM, w, filter, llr);
+        demap_axes_in(LOG_SUM, w, filter, llr, step);
 }

@@ -47,11 +47,16 @@ INLINE void weigh_rings(const symbol_work *w, vf var) {
 /* -|y - mean s|² / v - ln v, with v = 1 + var |s|² */
 INLINE void bp_likelihood(const symbol_work *w, observation seen, const vf *before, vf *metric) {
     const fastrx_constellation *c = w->constellation;
+    const fastrx_complex *points = c->points;
+    const uint16_t *by_ring = c->by_ring;
     weigh_rings(w, seen.var);
-    for (int s = 0; s < c->size; s++) {
-        const vf distance = c_norm(c_msub(seen.mean, c_splat(c->points[s]), seen.y));
-        const vf rest = (before ? before[s] : splat(0)) - w->penalty[c->ring[s]];
-        metric[s] = msub(distance, w->precision[c->ring[s]], rest);
+    for (int ring = 0, next = 0; ring < c->rings; ring++) {
+        const vf precision = w->precision[ring], penalty = w->penalty[ring];
+        for (const int end = c->ring_end[ring]; next < end; next++) {
+            const int s = by_ring[next];
+            const vf distance = c_norm(c_msub(seen.mean, c_splat(points[s]), seen.y));
+            metric[s] = msub(distance, precision, (before ? before[s] : splat(0)) - penalty);
+        }
     }
 }
 
@@ -84,7 +89,7 @@ INLINE void axis_likelihood(const float *levels, int bits, vf matched, vf power,
 /* ---- From likelihoods and the bits' priors to extrinsics and beliefs ---- */
 
 /* The bits of a label, or of one axis of it: `bits` LLRs, `step` apart, most significant first. */
-INLINE void weigh_bits(int bits, const vf *llr, int step, bit_weights *weight) {
+INLINE void weigh_bits(int bits, const vf *llr, size_t step, bit_weights *weight) {
     int b = 0;
     do
         weight[b] = weights_of(LOG_SUM, limit_llr(llr[(bits - 1 - b) * step]));
@@ -92,7 +97,7 @@ INLINE void weigh_bits(int bits, const vf *llr, int step, bit_weights *weight) {
 }
 
 /* ln β of every label. */
-INLINE void label_priors(int bits, const vf *llr, int step, vf *metric) {
+INLINE void label_priors(int bits, const vf *llr, size_t step, vf *metric) {
     bit_weights weight[MAX_SYMBOL_BITS];
     weigh_bits(bits, llr, step, weight);
     label_products(LOG_SUM, bits, weight, metric);
@@ -100,23 +105,22 @@ INLINE void label_priors(int bits, const vf *llr, int step, vf *metric) {
 
 /* Turns metrics into weights in place, and returns one over their sum. */
 INLINE vf exponentiate(vf *metric, int count) {
-    vf peak = metric[0], sum = splat(0);
-    for (int i = 1; i < count; i++)
-        peak = vmax(peak, metric[i]);
-    for (int i = 0; i < count; i++) {
-        metric[i] = exp_minus(peak - metric[i]);
-        sum += metric[i];
+    const vf peak = peak_of(MAX_SUM, metric, count);
+    vf sum[2] = {0};
+    for (int i = 0; i < count; i += 2) {
+        sum[0] += metric[i] = exp_minus(peak - metric[i]);
+        sum[1] += metric[i + 1] = exp_minus(peak - metric[i + 1]);
     }
-    return 1 / sum;
+    return 1 / (sum[0] + sum[1]);
 }
 
 #define demap_labels VARIANT(demap_labels)
 #define demap_axes VARIANT(demap_axes)
 
-/* Both replace one symbol's priors in `llr` by its extrinsics: from w->metric, or from the filter
- * of a separable constellation. */
-void demap_labels(const symbol_work *w, fastrx_algorithm algorithm, vf *llr);
+/* Both replace one symbol's priors, `step` apart in `llr`, by its extrinsics: from w->metric, or
+ * from the filter of a separable constellation. */
+void demap_labels(const symbol_work *w, fastrx_algorithm algorithm, vf *llr, size_t step);
 void demap_axes(const symbol_work *w, fastrx_algorithm algorithm, const matched_filter *filter,
-                vf *llr);
+                vf *llr, size_t step);
 
 #endif

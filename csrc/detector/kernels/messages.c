@@ -5,128 +5,142 @@
 #include "detector/kernels/step.h"
 
 /* Of a symbol with the given mean and energy E|x|². */
-INLINE void send_to_all(const detector *d, size_t position, vc mean, vf energy) {
-    for (const antenna *a = d->antennas; a < d->antennas + d->link->antennas; a++)
-        set_message(a->to_channel, position,
-                    (message){d->precision * energy,
-                              c_scale(c_mul_conj(a->y[position], mean), d->precision)});
+INLINE message mean_field_message(const sites *s, size_t antenna, vc mean, vf energy) {
+    return (message){s->precision * energy,
+                     c_scale(c_mul_conj(sample_of(s, antenna), mean), s->precision)};
 }
 
-void send_pilot_messages(const detector *d) {
-    for (size_t p = 0; p < d->link->pilot_count; p++) {
-        const vc pilot = c_splat(d->link->pilot_symbols[p]);
-        send_to_all(d, d->link->pilots[p], pilot, c_norm(pilot));
+INLINE message pilot_message(const detector_work *d, const sites *s, size_t i, size_t antenna) {
+    const vc pilot = pilot_at(d->link, i);
+    return mean_field_message(s, antenna, pilot, c_norm(pilot));
+}
+
+INLINE void send_with_pilots(const detector_work *d, const sites *s, size_t i, size_t antenna,
+                             message m) {
+    const vi data = is_data(d->link, i);
+    const message pilot = pilot_message(d, s, i, antenna);
+    send(s, antenna, (message){pick(data, m.lambda, pilot.lambda), c_pick(data, m.eta, pilot.eta)});
+}
+
+static void send_pilots_only(const detector_work *d, const frame_state *frame) {
+    FOR_EACH_VECTOR (d, frame, s, i) {
+        for (size_t a = 0; a < s.antennas; a++)
+            send(&s, a, pilot_message(d, &s, i, a));
     }
 }
 
-void send_mean_field_messages(const detector *d) {
+static void send_mean_field(const detector_work *d, const frame_state *frame) {
     const fastrx_constellation *c = d->link->constellation;
-    for (size_t site = 0; site < d->link->data_count; site++) {
-        const gaussian x = gaussian_at(d->symbols, site);
+    FOR_EACH_VECTOR (d, frame, s, i) {
+        const gaussian x = gaussian_at(d->symbols, i);
+        vf energy = c_norm(x.mean) + x.var;
         /* A constant modulus must give the very same λ every time, or its factor is not reused. */
-        const vf energy = c->rings == 1 ? splat(c->ring_energy[0]) : c_norm(x.mean) + x.var;
-        send_to_all(d, d->link->data[site], x.mean, energy);
+        if (c->rings == 1)
+            energy = pick(is_data(d->link, i), splat(c->ring_energy[0]), energy);
+        for (size_t a = 0; a < s.antennas; a++)
+            send(&s, a, mean_field_message(&s, a, x.mean, energy));
     }
 }
 
 /* The mixture over s of CN(y / s, N0 / |s|²), with weights β(s) / |s|², as one Gaussian. */
-void send_gaussian_messages(const detector *d) {
+static void send_gaussian(const detector_work *d, const frame_state *frame) {
     const fastrx_constellation *c = d->link->constellation;
     vf *weight = d->symbol.metric, *inverse_energy = d->symbol.scratch;
-    for (int s = 0; s < c->size; s++) {
-        const vc point = c_splat(c->points[s]);
-        inverse_energy[s] = 1 / c_norm(point);
-        d->values[s] = c_scale((vc){point.re, -point.im}, inverse_energy[s]);
+    for (int label = 0; label < c->size; label++) {
+        const vc point = c_splat(c->points[label]);
+        inverse_energy[label] = 1 / c_norm(point);
+        d->values[label] = c_scale((vc){point.re, -point.im}, inverse_energy[label]);
     }
-    for (size_t site = 0; site < d->link->data_count; site++)
-        for (size_t a = 0; a < d->link->antennas; a++) {
-            const size_t position = d->link->data[site];
-            label_priors(c->bits, llr_of_site(d, site), 1, weight);
-            add_likelihoods(d, position, a);
+    FOR_EACH_VECTOR (d, frame, s, i) {
+        for (size_t a = 0; a < s.antennas; a++) {
+            weigh_points(d, &s, true, a);
             exponentiate(weight, c->size);
             vf total = splat(0), noise = splat(0);
-            for (int s = 0; s < c->size; s++) {
-                weight[s] *= inverse_energy[s];
-                total += weight[s];
-                noise = madd(weight[s], inverse_energy[s], noise);
+            for (int label = 0; label < c->size; label++) {
+                weight[label] *= inverse_energy[label];
+                total += weight[label];
+                noise = madd(weight[label], inverse_energy[label], noise);
             }
             const vf share = 1 / total;
             const gaussian reciprocal = moments(weight, share, d->values, c->size);
-            const vc y = d->antennas[a].y[position];
+            const vc y = sample_of(&s, a);
             const vf lambda =
-                d->precision / madd(c_norm(y) * d->precision, reciprocal.var, noise * share);
-            set_message(d->antennas[a].to_channel, position,
-                        (message){lambda, c_scale(c_mul(y, reciprocal.mean), lambda)});
+                s.precision / madd(c_norm(y) * s.precision, reciprocal.var, noise * share);
+            send_with_pilots(d, &s, i, a,
+                             (message){lambda, c_scale(c_mul(y, reciprocal.mean), lambda)});
         }
+    }
 }
 
-/* The damped EP message of one antenna. d->symbol must hold the weights φ, whose sum is 1 / share,
- * and this observation's rings. With v = 1 + var |s|² and g = conj(s) (y - mean s) / v,
+/* With v = 1 + var |s|² and g = conj(s) (y - mean s) / v,
  *
  *     λ = (E[|s|² / v] - Var g) / R,    η = λ mean + E[g] / R,    R = E[1 / v] + var Var g. */
-INLINE message ep_message(const detector *d, observation seen, vf share, message old) {
+void ep_message(const detector_work *d, const sites *s, const observation *observed, vf share,
+                message *m) {
     const fastrx_constellation *c = d->link->constellation;
+    const observation seen = *observed;
     const vf *weight = d->symbol.metric;
+    vc *values = d->values;
     vf kept = splat(0), curvature = splat(0);
-    for (int s = 0; s < c->size; s++) {
-        const vc point = c_splat(c->points[s]);
-        const vf precision = d->symbol.precision[c->ring[s]], weighted = weight[s] * precision;
-        d->values[s] = c_scale(c_mul_conj(c_msub(seen.mean, point, seen.y), point), precision);
-        kept += weighted;
-        curvature = madd(weighted, splat(c->ring_energy[c->ring[s]]), curvature);
+    for (int ring = 0, next = 0; ring < c->rings; ring++) {
+        const vf precision = d->symbol.precision[ring], energy = precision * c->ring_energy[ring];
+        const vc y = c_scale(seen.y, precision), offset = c_scale(seen.mean, -energy);
+        vf total = splat(0);
+        for (; next < c->ring_end[ring]; next++) {
+            const int label = c->by_ring[next];
+            const vc point = c_splat(c->points[label]);
+            values[label] = (vc){madd(y.im, point.im, madd(y.re, point.re, offset.re)),
+                                 msub(y.re, point.im, madd(y.im, point.re, offset.im))};
+            total += weight[label];
+        }
+        kept = madd(total, precision, kept);
+        curvature = madd(total, energy, curvature);
     }
-    const gaussian g = moments(weight, share, d->values, c->size);
+    const gaussian g = moments(weight, share, values, c->size);
     const vf inverse_r = 1 / madd(seen.var, g.var, kept * share);
     const vf lambda = (curvature * share - g.var) * inverse_r;
     const vc eta =
-        c_scale(c_scale_add(seen.mean, lambda, c_scale(g.mean, inverse_r)), d->amplitude);
+        c_scale(c_scale_add(seen.mean, lambda, c_scale(g.mean, inverse_r)), s->amplitude);
 
-    const vf damping = splat(d->spec.damping);
+    const vf damping = splat(d->detector.spec.damping);
     const vi usable = lambda >= 0;
-    return (message){
-        pick(usable, madd(lambda * d->precision, damping, old.lambda * (1 - damping)), old.lambda),
-        c_pick(usable, c_scale_add(eta, damping, c_scale(old.eta, 1 - damping)), old.eta),
+    *m = (message){
+        pick(usable, madd(lambda * s->precision, damping, m->lambda * (1 - damping)), m->lambda),
+        c_pick(usable, c_scale_add(eta, damping, c_scale(m->eta, 1 - damping)), m->eta),
     };
 }
 
-void send_parallel_ep_messages(const detector *d) {
-    const fastrx_constellation *c = d->link->constellation;
-    for (size_t site = 0; site < d->link->data_count; site++) {
-        const size_t position = d->link->data[site];
-        label_priors(c->bits, llr_of_site(d, site), 1, d->symbol.metric);
-        add_likelihoods(d, position, NO_ANTENNA);
-        const vf share = exponentiate(d->symbol.metric, c->size);
-        for (size_t a = 0; a < d->link->antennas; a++) {
-            const observation seen = observe(d, a, position);
-            const messages all = d->antennas[a].to_channel;
-            if (d->link->antennas > 1)
+static void send_parallel_ep(const detector_work *d, const frame_state *frame) {
+    FOR_EACH_VECTOR (d, frame, s, i) {
+        weigh_points(d, &s, true, NO_ANTENNA);
+        const vf share = exponentiate(d->symbol.metric, d->link->constellation->size);
+        for (size_t a = 0; a < s.antennas; a++) {
+            const observation seen = observe(d, &s, a);
+            message m = message_of(&s, a);
+            if (s.antennas > 1)
                 weigh_rings(&d->symbol, seen.var);
-            set_message(all, position, ep_message(d, seen, share, message_at(all, position)));
+            ep_message(d, &s, &seen, share, &m);
+            send_with_pilots(d, &s, i, a, m);
         }
     }
 }
 
-typedef struct {
-    const detector *d;
-    size_t antenna_index;
-} ep_sweep;
-
-static message revise(const void *context, size_t site, const gaussian *extrinsic) {
-    const ep_sweep *current = context;
-    const detector *d = current->d;
-    const fastrx_constellation *c = d->link->constellation;
-    const antenna *a = &d->antennas[current->antenna_index];
-    const size_t position = d->link->data[site];
-    const observation seen = in_noise_units(d, a->y[position], *extrinsic);
-    vf *metric = d->symbol.metric;
-    label_priors(c->bits, llr_of_site(d, site), 1, metric);
-    add_likelihoods(d, position, current->antenna_index);
-    bp_likelihood(&d->symbol, seen, metric, metric);
-    return ep_message(d, seen, exponentiate(metric, c->size), message_at(a->to_channel, position));
+/* The sweep revises the data symbols' messages. The pilots' follow a noise level that is learned.
+ */
+static void renew_pilots(const detector_work *d, const frame_state *frame) {
+    FOR_EACH_VECTOR (d, frame, s, i) {
+        for (size_t a = 0; a < s.antennas; a++)
+            send_with_pilots(d, &s, i, a, message_of(&s, a));
+    }
 }
 
-void send_sequential_ep_messages(detector *d, size_t frames, size_t antenna_index) {
-    const ep_sweep context = {d, antenna_index};
-    const sweep_plan plan = {d->link->data, d->link->data_count, revise, &context};
-    sweep(&d->channel, frames, d->antennas[antenna_index].to_channel, &plan);
+void send_messages(const detector_work *d, const frame_state *frame) {
+    static void (*const by_rule[])(const detector_work *, const frame_state *) = {
+        [FASTRX_RULE_PILOTS_ONLY] = send_pilots_only,
+        [FASTRX_RULE_GAUSSIAN] = send_gaussian,
+        [FASTRX_RULE_EP] = renew_pilots,
+        [FASTRX_RULE_EP_PARALLEL] = send_parallel_ep,
+        [FASTRX_RULE_MEAN_FIELD] = send_mean_field,
+    };
+    by_rule[frame->started ? d->detector.spec.rule : FASTRX_RULE_PILOTS_ONLY](d, frame);
 }

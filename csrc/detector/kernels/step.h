@@ -1,108 +1,185 @@
-/* The detector's view of LANES frames during one step. */
+/* The detector's view of a frame during one step.
+ *
+ * Strategy. A frame stays in its planes, with its positions across the lanes, from its first
+ * iteration to its last. Pilots take their lanes like data symbols, and a mask picks between the
+ * two. The error budgets are those of symbol.h and solver.h. */
 #ifndef FASTRX_STEP_H
 #define FASTRX_STEP_H
 
-#include "channel/kernels/solver.h"
+#include "channel/kernels/sweep.h"
 #include "constellation/kernels/symbol.h"
 #include "detector/detector.h"
 
-/* All in the channel's unit. */
-typedef struct {
-    vc *y;
-    messages to_channel;
-    estimates from_channel;
-} antenna;
-
-typedef struct {
-    fastrx_detector_spec spec;
-    const receiver_traits *traits;
+struct detector_work {
+    fastrx_detector detector;
     const fastrx_link *link;
-    antenna antennas[FASTRX_MAX_ANTENNAS];
-    vf precision, amplitude; /* 1 / N0 and its root, which converts to noise deviations */
-    vf *llr;           /* [data symbols][bits]: the decoder's priors, at last the extrinsics */
-    gaussians symbols; /* [data symbols]: the moments of their beliefs */
+    planes symbols; /* the means and variances of one frame's beliefs */
     symbol_work symbol;
     vc *values; /* [constellation size]: something per point whose moments are wanted */
     solver channel;
-} detector;
+    factorisation of_pilots, of_all; /* apart, so that a first step finds the last frame's */
+    size_t width;                    /* the frames that are stepped together */
+    float *quads, *no_prior;
+    sweep sweep;
+    vf *tile; /* [planes][LANES] for the sweep: some positions of several frames */
+};
 
-INLINE vf *llr_of_site(const detector *d, size_t site) {
-    return d->llr + site * d->link->constellation->bits;
+/* One vector of every plane. Its lanes are positions of a frame, or in a sweep frames. */
+typedef struct {
+    vf *llr;     /* the bits' priors, and at last their extrinsics */
+    vf *fields;  /* see detector.h */
+    size_t step; /* from one plane to the next */
+    size_t antennas;
+    vf precision, amplitude; /* 1 / N0 and its root, which converts to noise deviations */
+} sites;
+
+INLINE float precision_of(const detector_work *d, const frame_state *frame) {
+    const double unit = d->detector.spec.channel->unit;
+    const double given = frame->noise_var, least = frame->least_noise_var;
+    return (float)(unit * unit / (given > least ? given : least));
 }
 
-INLINE observation in_noise_units(const detector *d, vc y, gaussian gain) {
-    return (observation){c_scale(y, d->amplitude), c_scale(gain.mean, d->amplitude),
-                         gain.var * d->precision};
+INLINE sites sites_in(const detector_work *d, vf *first, size_t step, vf precision) {
+    return (sites){first,     first + first_plane(d->link, 0) * step,
+                   step,      d->link->antennas,
+                   precision, vsqrt(precision)};
 }
 
-/* What the detector's likelihood sees of one antenna at one position. */
-INLINE observation observe(const detector *d, size_t antenna_index, size_t position) {
-    const antenna *a = &d->antennas[antenna_index];
-    const bool bp = d->spec.likelihood == FASTRX_LIKELIHOOD_BP;
-    const gaussians gain = bp ? a->from_channel.extrinsic : a->from_channel.posterior;
-    const vf var = d->spec.likelihood == FASTRX_LIKELIHOOD_POINT ? splat(0) : gain.var[position];
-    return in_noise_units(d, a->y[position], (gaussian){gain.mean[position], var});
+INLINE sites first_sites(const detector_work *d, const frame_state *frame) {
+    return sites_in(d, (vf *)frame->planes, d->link->plane / LANES, splat(precision_of(d, frame)));
 }
 
-INLINE bool splits_into_axes(const detector *d) {
-    return d->link->constellation->separable && d->spec.likelihood != FASTRX_LIKELIHOOD_BP;
+INLINE sites next_sites(sites s) {
+    s.llr++;
+    s.fields++;
+    return s;
 }
 
-INLINE matched_filter combine_antennas(const detector *d, size_t position) {
-    matched_filter sum = match(observe(d, 0, position));
-    for (size_t a = 1; a < d->link->antennas; a++) {
-        const matched_filter more = match(observe(d, a, position));
+/* Position i is in the first lane of `s`. */
+#define FOR_EACH_VECTOR(d, frame, s, i)                                                            \
+    sites s = first_sites(d, frame);                                                               \
+    for (size_t i = 0, end_ = (d)->link->positions; i < end_; i += LANES, s = next_sites(s))
+
+INLINE vf *field_of(const sites *s, size_t field, size_t antenna) {
+    return s->fields + (field * s->antennas + antenna) * s->step;
+}
+
+INLINE vc sample_of(const sites *s, size_t antenna) {
+    return (vc){*field_of(s, SAMPLE, antenna), *field_of(s, SAMPLE + 1, antenna)};
+}
+
+INLINE gaussian gaussian_of(const sites *s, size_t field, size_t antenna) {
+    return (gaussian){{*field_of(s, field, antenna), *field_of(s, field + 1, antenna)},
+                      *field_of(s, field + 2, antenna)};
+}
+
+INLINE message message_of(const sites *s, size_t antenna) {
+    const gaussian stored = gaussian_of(s, MESSAGE, antenna);
+    return (message){stored.var, stored.mean};
+}
+
+INLINE void send(const sites *s, size_t antenna, message m) {
+    *field_of(s, MESSAGE, antenna) = m.eta.re;
+    *field_of(s, MESSAGE + 1, antenna) = m.eta.im;
+    *field_of(s, MESSAGE + 2, antenna) = m.lambda;
+}
+
+INLINE planes planes_in(const fastrx_link *link, const frame_state *frame, size_t field,
+                        size_t antenna) {
+    float *first = frame->planes + (first_plane(link, field) + antenna) * link->plane;
+    const size_t step = link->antennas * link->plane;
+    return (planes){first, first + step, first + 2 * step};
+}
+
+INLINE vi is_data(const fastrx_link *link, size_t i) { return (vi)load(link->is_data + i); }
+
+/* 0 where there is data. */
+INLINE vc pilot_at(const fastrx_link *link, size_t i) {
+    return (vc){load(link->pilot_re + i), load(link->pilot_im + i)};
+}
+
+INLINE observation in_noise_units(const sites *s, vc y, gaussian gain) {
+    return (observation){c_scale(y, s->amplitude), c_scale(gain.mean, s->amplitude),
+                         gain.var * s->precision};
+}
+
+INLINE bool has_bp_likelihood(const detector_work *d) {
+    return d->detector.spec.likelihood == FASTRX_LIKELIHOOD_BP;
+}
+
+/* What the detector's likelihood sees of one antenna. */
+INLINE observation observe(const detector_work *d, const sites *s, size_t antenna) {
+    gaussian gain = gaussian_of(s, has_bp_likelihood(d) ? EXTRINSIC : POSTERIOR, antenna);
+    if (d->detector.spec.likelihood == FASTRX_LIKELIHOOD_POINT)
+        gain.var = splat(0);
+    return in_noise_units(s, sample_of(s, antenna), gain);
+}
+
+INLINE bool splits_into_axes(const detector_work *d) {
+    return d->link->constellation->separable && !has_bp_likelihood(d);
+}
+
+INLINE matched_filter combine_antennas(const detector_work *d, const sites *s) {
+    matched_filter sum = match(observe(d, s, 0));
+    for (size_t a = 1; a < s->antennas; a++) {
+        const matched_filter more = match(observe(d, s, a));
         sum = (matched_filter){{sum.matched.re + more.matched.re, sum.matched.im + more.matched.im},
                                sum.power + more.power};
     }
     return sum;
 }
 
-#define NO_ANTENNA SIZE_MAX
-
-/* Adds to d->symbol.metric the likelihoods of every antenna but `except`. */
-INLINE void add_likelihoods(const detector *d, size_t position, size_t except) {
-    vf *metric = d->symbol.metric;
-    for (size_t a = 0; a < d->link->antennas; a++) {
-        if (a == except)
-            continue;
-        if (d->spec.likelihood == FASTRX_LIKELIHOOD_BP)
-            bp_likelihood(&d->symbol, observe(d, a, position), metric, metric);
-        else
-            mf_likelihood(&d->symbol, observe(d, a, position), metric, metric);
-    }
-}
-
 /* The mean and variance of `value` under the weights, whose sum is 1 / share. */
 INLINE gaussian moments(const vf *weight, vf share, const vc *value, int count) {
-    vc sum = {0};
-    for (int s = 0; s < count; s++)
-        sum = c_scale_add(value[s], weight[s], sum);
-    const vc mean = c_scale(sum, share);
-    vf spread = splat(0);
-    for (int s = 0; s < count; s++)
-        spread = madd(c_norm(c_sub(value[s], mean)), weight[s], spread);
-    return (gaussian){mean, spread * share};
+    /* Two chains of each sum hide the latency. Counts are even. */
+    vc even = {0}, odd = {0};
+    for (int i = 0; i < count; i += 2) {
+        even = c_scale_add(value[i], weight[i], even);
+        odd = c_scale_add(value[i + 1], weight[i + 1], odd);
+    }
+    const vc mean = c_scale((vc){even.re + odd.re, even.im + odd.im}, share);
+    vf spread[2] = {0};
+    for (int i = 0; i < count; i += 2) {
+        spread[0] = madd(c_norm(c_sub(value[i], mean)), weight[i], spread[0]);
+        spread[1] = madd(c_norm(c_sub(value[i + 1], mean)), weight[i + 1], spread[1]);
+    }
+    return (gaussian){mean, (spread[0] + spread[1]) * share};
 }
 
+#define interleave VARIANT(interleave)
+#define deinterleave VARIANT(deinterleave)
+#define weigh_points VARIANT(weigh_points)
 #define find_symbol_beliefs VARIANT(find_symbol_beliefs)
 #define mean_residual VARIANT(mean_residual)
-#define send_pilot_messages VARIANT(send_pilot_messages)
-#define send_mean_field_messages VARIANT(send_mean_field_messages)
-#define send_gaussian_messages VARIANT(send_gaussian_messages)
-#define send_parallel_ep_messages VARIANT(send_parallel_ep_messages)
-#define send_sequential_ep_messages VARIANT(send_sequential_ep_messages)
+#define send_messages VARIANT(send_messages)
+#define ep_message VARIANT(ep_message)
+#define sweep_frames VARIANT(sweep_frames)
+
+#define NO_ANTENNA SIZE_MAX
+
+/* For up to four frames: from their priors to their planes, and from there to their extrinsics. */
+void interleave(const detector_work *d, size_t count, frame_state *const *frames);
+void deinterleave(const detector_work *d, size_t count, frame_state *const *frames);
+
+/* Fills d->symbol.metric with the likelihoods of every antenna but `except`, and the priors if
+ * `with_priors`. */
+void weigh_points(const detector_work *d, const sites *s, bool with_priors, size_t except);
 
 /* Fills d->symbols from the priors and the last step's likelihoods. */
-void find_symbol_beliefs(const detector *d);
+void find_symbol_beliefs(const detector_work *d, const frame_state *frame);
 
-/* The mean of E|y - h x|² under d->symbols and the channel's posterior. */
-vf mean_residual(const detector *d);
+/* The mean of E|y - h x|² under the last beliefs; without BP's likelihood, those in d->symbols. */
+double mean_residual(const detector_work *d, const frame_state *frame);
 
-void send_pilot_messages(const detector *d);
-void send_mean_field_messages(const detector *d); /* from d->symbols */
-void send_gaussian_messages(const detector *d);
-void send_parallel_ep_messages(const detector *d);
-void send_sequential_ep_messages(detector *d, size_t frames, size_t antenna_index);
+/* By the detector's rule, or the pilots' alone at the first step. */
+void send_messages(const detector_work *d, const frame_state *frame);
+
+/* Replaces `m` by the damped EP message of one antenna. d->symbol must hold the points' weights,
+ * whose sum is 1 / share, and this observation's rings. */
+void ep_message(const detector_work *d, const sites *s, const observation *seen, vf share,
+                message *m);
+
+/* Sequential EP on one antenna of up to d->sweep.width frames. */
+void sweep_frames(detector_work *d, size_t count, frame_state *const *frames, size_t antenna);
 
 #endif

@@ -22,25 +22,26 @@ fastrx_status VARIANT(modulate)(const fastrx_link *link, size_t frames, const ui
         real_parts[label] = c->points[label % c->size].re;
         imaginary_parts[label] = c->points[label % c->size].im;
     }
-    for (size_t p = 0; p < link->pilot_count; p++)
-        symbols[link->pilots[p]] = c_splat(link->pilot_symbols[p]);
+    for (size_t i = 0; i < link->positions; i++)
+        symbols[i] = (vc){splat(link->pilot_re[i]), splat(link->pilot_im[i])};
 
     for (size_t first = 0; first < frames; first += LANES) {
         const lane_group group = group_of(NULL, first, frames);
         load_bytes(words, ROWS(&group, coded, link->coded_length), link->coded_length);
-        for (size_t d = 0, slot = 0; d < link->data_count; d++) {
+        for (size_t i = 0; i < link->positions; i++) {
+            if (!link->is_data[i])
+                continue;
             vu label = {0};
-            for (int b = 0; b < c->bits; b++, slot++) {
+            for (int b = 0; b < c->bits; b++) {
+                const int32_t bit = link->coded_bit[b * link->plane + i];
                 label <<= 1;
-                if (slot < link->coded_length) {
-                    const uint32_t bit = link->interleaver[slot];
-                    label |= words[bit / 4] >> bit % 4 * 8 & 1;
-                }
+                if (bit != KNOWN_ZERO)
+                    label |= words[bit >> 2] >> (bit & 3) * 8 & 1;
             }
-            symbols[link->data[d]] = (vc){look_up(real_parts, c->size, (vi)label),
-                                          look_up(imaginary_parts, c->size, (vi)label)};
+            symbols[i] = (vc){look_up(real_parts, c->size, (vi)label),
+                              look_up(imaginary_parts, c->size, (vi)label)};
         }
-        store_complex(ROWS(&group, x, link->positions), symbols, link->positions, 1);
+        store_complex(ROWS(&group, x, link->positions), symbols, link->positions);
     }
     free(memory.block);
     return FASTRX_OK;

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrx._scoring import Score, batch_size, score
 from fastrx.environment import isa
-from fastrx.receiver import Receiver
+from fastrx.receiver import Receiver, Score, batch_size, score
 from fastrx.sim.results import Counts, Subtotal, coalesce, range_of
 
 

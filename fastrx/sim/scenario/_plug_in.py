@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastrx._arrays import Bits, Floats
-from fastrx.code import Code, Decoder, encode
+from fastrx.code import Code, PlugInDecoder, encode
 from fastrx.link import Link
 from fastrx.sim.scenario._bytecode import summarise
 from fastrx.sim.scenario._digest import is_ours
@@ -64,18 +64,18 @@ def _probe(link: Link, algorithm: str) -> object:
     mean = _MEAN_LLRS[:, None]
     llr = ((1.0 - 2.0 * coded) * mean + np.sqrt(2 * mean) * noise).astype(np.float32)
 
-    decoder = Decoder(link.code, link.info_length, algorithm)
-    results = [decoder(llr.copy(), None)]
-    if results[0].state is not None:
-        results.append(decoder(llr.copy(), results[0].state))
+    decoder = PlugInDecoder(link.code, link.info_length, algorithm)
+    results = [decoder(llr.copy(), np.full(frames, -1))]
+    if decoder.state is not None:
+        results.append(decoder(llr.copy(), np.arange(frames)))
     return coded, [
         (
-            ((r.llr < 0) == bits).all(axis=1),
-            r.ok,
-            _figures(r.llr, bits),
-            _figures(r.extrinsic, coded),
+            ((posterior < 0) == bits).all(axis=1),
+            ok,
+            _figures(posterior, bits),
+            _figures(extrinsic, coded),
         )
-        for r in results
+        for posterior, extrinsic, ok in results
     ]
 
 

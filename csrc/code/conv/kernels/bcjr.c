@@ -1,87 +1,100 @@
 /* BCJR over a batch: picks the layout, and retries the frames that are out of range. */
-#include "code/conv/kernels/bcjr.h"
-
-#include <math.h>
+#include "code/conv/kernels/metrics.h"
 
 /* More states fill the vectors by themselves. More steps would not fit the caches LANES at a time.
  */
 enum { FEW_STATES = 16, FEW_STEPS = 16384 };
 
-/* Adds the prior to the information bits' extrinsics, and decides them. */
-static void finish_frame(const decode_call *call, size_t frame) {
-    const size_t length = call->info_length, first = frame * length;
-    float *restrict posterior = call->posterior + first;
-    for (size_t i = 0; call->prior && i < length; i++) {
-        const float prior = call->prior[first + i];
-        posterior[i] += fabsf(prior) < FASTRX_CERTAIN ? prior : copysignf(FASTRX_CERTAIN, prior);
-    }
-    if (call->bits) {
-        uint8_t *restrict bits = call->bits + first;
-        for (size_t i = 0; i < length; i++)
-            bits[i] = posterior[i] < 0;
-    }
+static semiring first_try(fastrx_algorithm algorithm) {
+    return algorithm == FASTRX_LOG_MAP   ? PROBABILITY
+           : algorithm == FASTRX_MAX_LOG ? MAX_SUM
+                                         : FIXED;
 }
 
-static bool decode_one_by_one(semiring s, const state_lanes *work, const decode_call *call) {
-    for (size_t frame = 0; frame < call->frames; frame++) {
-        const outcome result = decode_state_lanes(s, work, frame);
-        if (result == NOT_A_NUMBER)
-            return false;
-        if (result == OUT_OF_RANGE)
-            decode_state_lanes(LOG_SUM, work, frame);
-        finish_frame(call, frame);
-    }
-    return true;
+static size_t capacity(const bcjr *b, semiring s) { return s == FIXED ? 2 * b->rows : b->rows; }
+
+/* The rows of the next frames, and those that these frames' results go to. */
+static void expect_rows(bcjr *b, const decoder_call *call, size_t first, size_t count) {
+    const size_t coded = b->task.coded_length, info = b->task.info_length;
+    const size_t next = first + count, upcoming = smaller(count, call->frames - next);
+    b->inputs.count = b->inputs.bytes = b->outputs.count = b->outputs.bytes = 0;
+    if (call->frames <= b->base.width)
+        return;
+    EXPECT_ROWS(&b->inputs, next, upcoming, call->prior, info);
+    EXPECT_ROWS(&b->inputs, next, upcoming, call->llr, coded);
+    EXPECT_ROWS(&b->outputs, first, count, call->bits, info);
+    EXPECT_ROWS(&b->outputs, first, count, call->posterior, info);
+    EXPECT_ROWS(&b->outputs, first, count, call->extrinsic, coded);
 }
 
 /* Frames that are out of range wait until they fill the lanes. */
-static bool decode_in_groups(semiring s, const frame_lanes *work, const decode_call *call) {
-    size_t waiting[2 * LANES], waits = 0;
+static bool decode_frames(bcjr *b, const decoder_call *call) {
+    const semiring first = first_try(b->task.algorithm);
+    const semiring second = first == PROBABILITY ? LOG_SUM : MAX_SUM;
+    size_t waiting[LANES + MOST_FRAMES], waits = 0;
     for (size_t next = 0; next < call->frames || waits;) {
-        const bool retry = waits >= LANES || next == call->frames;
-        const lane_group frames = retry ? group_of(waiting, waits - smaller(waits, LANES), waits)
-                                        : group_of(NULL, next, call->frames);
-        if (retry)
-            waits -= frames.count;
-        else
-            next += frames.count;
-        outcome result[LANES];
-        decode_frame_lanes(retry ? LOG_SUM : s, work, &frames, result);
-        for (size_t lane = 0; lane < frames.count; lane++)
-            switch (result[lane]) {
-            case DECODED: finish_frame(call, frames.row[lane]); break;
-            case OUT_OF_RANGE: waiting[waits++] = frames.row[lane]; break;
-            case NOT_A_NUMBER: return false;
-            }
+        const bool retry = waits >= b->rows || next == call->frames;
+        const semiring s = retry ? second : first;
+        b->slots = smaller(capacity(b, s), retry ? waits : call->frames - next);
+        if (!retry)
+            expect_rows(b, call, next, b->slots);
+        for (size_t i = 0; i < b->slots; i++)
+            b->slot[i] = (frame_slot){.row = retry ? waiting[--waits] : next++, .traced_state = -1};
+        if (!stage_frames(s, b, call))
+            return false;
+        run_passes(s, b);
+        for (size_t i = 0; i < b->slots; i++)
+            if (b->slot[i].out_of_range)
+                waiting[waits++] = b->slot[i].row;
+            else
+                unstage_frame(s, b, i, call);
     }
     return true;
 }
 
-fastrx_status VARIANT(decode)(const decode_call *call) {
-    const fastrx_code *code = call->code;
-    decoding job = {
-        .call = *call,
-        .span = call->info_length + tail_steps(code),
-        .wrap = code->wrap,
-        .weighted_bits = code->outputs + (call->prior != NULL),
-    };
-    job.steps = job.span + 2 * job.wrap;
-
-    const frame_lanes *by_frame = NULL;
-    const state_lanes *by_state = NULL;
-    arena memory = {0};
-    do {
-        if (code->states <= FEW_STATES && job.steps <= FEW_STEPS)
-            by_frame = lay_out_frame_lanes(&job, &memory);
-        else
-            by_state = lay_out_state_lanes(&job, &memory);
-    } while (arena_again(&memory));
-    if (!memory.block)
-        return FASTRX_NO_MEMORY;
-
-    const semiring s = call->algorithm == FASTRX_MAX_LOG ? MAX_SUM : PROBABILITY;
-    const bool valid =
-        by_frame ? decode_in_groups(s, by_frame, call) : decode_one_by_one(s, by_state, call);
-    free(memory.block);
+static fastrx_status decode(decoder *self, const decoder_call *call) {
+    bool valid;
+    IN_KERNEL_MODE(valid = decode_frames((bcjr *)self, call));
     return valid ? FASTRX_OK : FASTRX_BAD_SAMPLE;
+}
+
+static void lay_out(bcjr *b, arena *memory) {
+    arena_reserve_head(memory, sizeof *b);
+    if (b->task.code->states <= FEW_STATES && b->steps <= FEW_STEPS)
+        shape_frame_lanes(b, memory);
+    else
+        shape_state_lanes(b, memory);
+    lay_out_streams(b, memory);
+    const semiring s = first_try(b->task.algorithm);
+    const size_t per_chunk = vectors_for(b, b->chunk_steps);
+    b->path = TAKE(memory, int8_t, s == PROBABILITY ? 0 : capacity(b, s) * b->task.info_length);
+    b->weight =
+        TAKE(memory, vf, (vectors_for(b, b->segment_steps) << weighted_bits(b->labels)) + 1);
+    b->sum = TAKE(memory, vf, per_chunk << summed_bits(b->labels));
+    b->margin = TAKE(memory, vf, per_chunk);
+    b->alpha = TAKE(memory, vf, b->metrics);
+    b->beta = TAKE(memory, vf, b->metrics);
+    b->later_beta = TAKE(memory, vf, b->metrics);
+    b->bound = TAKE(memory, vf, b->metrics);
+    b->kept_alpha = TAKE(memory, vf, (smaller(b->segment_steps, b->steps) + 1) * b->metrics);
+    b->checkpoint = TAKE(memory, vf, (b->steps / b->segment_steps + 1) * b->metrics);
+    b->block_bound = TAKE(memory, vf, s == PROBABILITY ? b->steps / BLOCK + 2 : 0);
+    /* A few vectors of frames let those that are out of range share a retry. */
+    b->base.width = capacity(b, s) * (b->rows > 1 && s == PROBABILITY ? 4 : 1);
+}
+
+decoder *VARIANT(open_bcjr)(const conv_decoding *task) {
+    const fastrx_code *code = task->code;
+    bcjr b = {
+        .base = {.decode = decode, .info_length = task->info_length},
+        .task = *task,
+        .labels = {code->outputs, task->has_prior, !task->wants_extrinsics && !task->has_prior},
+        .wrap = code->wrap,
+        .steps = task->info_length + tail_steps(code) + 2 * code->wrap,
+    };
+    arena memory = {0};
+    do
+        lay_out(&b, &memory);
+    while (arena_again(&memory));
+    return memory.block ? memcpy(memory.block, &b, sizeof b) : NULL;
 }

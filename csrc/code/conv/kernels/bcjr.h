@@ -1,18 +1,19 @@
-/* BCJR: what its two vector layouts share.
+/* BCJR: what its parts share.
  *
  * Strategy. Exact decoding runs in the probability domain, where the recursions are multiply-adds.
  * A guard watches each frame for paths lost to underflow; a frame that trips it is decoded again in
- * the log domain, which neither underflows nor saturates.
+ * the log domain, which neither underflows nor saturates. Fixed point is the same code with two
+ * frames in each lane; a frame that 16 bits cannot hold is decoded again in floats (staging.c).
  *
  * Error budget. Weights are exact to 3e-7 (1 + |LLR|) and sums of positive terms to a few 1e-7.
  * Underflow can make a branch weight wrong by e^-86, and an LLR of 30 tolerates e^-37 of the total.
  * The guard bounds what becomes of such errors, by two numbers for each block of steps:
- *   - Doubt: a second forward recursion, which sums the paths with any one step's weight set to 1.
- *     That covers a path lost at one step which then regains on the leader. It also covers a path
- *     that only an extrinsic counts, because the bit's own weight rules it out, and that is lost
- *     later. β cannot vouch for either, so nothing less than a recursion will do.
- *   - Overlap: the sum of α γ β relative to the peaks of α and β. Every output is a share of it.
- * Errors in α and in β alike reach an output as at most e^-86 doubt / overlap. The guard keeps that
+ *   - The error bound: a second forward recursion, which sums the paths with any one step's weight
+ *     set to 1. That covers a path lost at one step which then regains on the leader. It also
+ * covers a path that only an extrinsic counts, because the bit's own weight rules it out, and that
+ * is lost later. β cannot vouch for either, so nothing less than a recursion will do.
+ *   - The total: the sum of α γ β relative to the peaks of α and β. Every output is a share of it.
+ * Errors in α and in β alike reach an output as at most e^-86 bound / total. The guard keeps that
  * ratio below e^42, which leaves e^7 for the number of states.
  *
  * The code and the frame's length choose the layout. The batch must not, or it would change the
@@ -21,145 +22,144 @@
 #define FASTRX_BCJR_H
 
 #include "code/conv/conv.h"
-#include "simd/rows.h"
+#include "simd/prefetch.h"
 #include "simd/semiring.h"
 
 enum { MAX_LABEL_BITS = FASTRX_MAX_GENERATORS + 1 };
 
-/* α and β are rescaled at the steps that are multiples of this. Longer blocks
- * save a little time, and send twice as many of BP-MF's frames to the log domain. */
-enum { BLOCK = 8 };
+/* ---- The labels of some steps, with every lane on its own (labels.c) ---- */
 
-/* Rescaling brings the peak to between this and twice this. That leaves the most room below such
- * that the sum of α β over 2^12 branches, after doubling at each step of a block, stays under
- * 2^126. */
-#define PEAK 0x1p51f
-#define OVERLAP_PER_DOUBT (PEAK * PEAK * 0x1p-60f)
+typedef struct {
+    int outputs;
+    bool has_prior;
+    bool posteriors_only; /* sums are by the information bit alone, and include every weight */
+} labelling;
 
-/* A tail-biting frame is decoded as a longer one: `wrap` steps, the `span` real ones, `wrap` more.
+INLINE int weighted_bits(labelling l) { return l.outputs + l.has_prior; }
+INLINE int summed_bits(labelling l) { return l.posteriors_only ? 1 : l.outputs + 1; }
+
+#define weigh_labels VARIANT(weigh_labels)
+#define conclude_labels VARIANT(conclude_labels)
+
+/* From the evidence coded[count][outputs] and info[count] to weight[count][weighted labels]. */
+void weigh_labels(semiring s, labelling l, size_t count, const vf *coded, const vf *info,
+                  vf *weight);
+
+/* Replaces the evidence by extrinsics, given α β summed by label in sum[count][summed labels],
+ * which is overwritten. margin[count] receives the total in the probability domain, and under
+ * max-log the magnitude of the information bit's posterior. */
+void conclude_labels(semiring s, labelling l, size_t count, vf *sum, vf *coded, vf *info,
+                     vf *margin);
+
+/* ---- The workspace ---- */
+
+/* The coded or the information bits of the frames under way: first their evidence, then their
+ * extrinsics. A tail-biting frame is extended by `wrap` steps on each side. Vector k of row r is
+ * staged[k * rows + r]. */
+typedef struct {
+    size_t length, vectors;
+    int32_t *source; /* where the caller has each staged bit, or -1; NULL if in the same place */
+    int32_t *place;  /* and the other way round */
+    vf *staged;
+} stream;
+
+/* Lane r of the frames' lanes, or the whole vector of states, holds frame r; in fixed point frames
+ * 2r and 2r + 1. */
+enum { MOST_FRAMES = 2 * LANES };
+
+typedef struct {
+    size_t row; /* of the call */
+    float unit; /* of its staged LLRs */
+    bool out_of_range;
+    bool traced;          /* its row of `path` is in use */
+    int32_t traced_state; /* at the step that the backward pass has reached, or -1 */
+} frame_slot;
+
+/* Steps `first` to `first + count - 1` of the extended frame. `kept` counts from the segment's
+ * start.
  */
 typedef struct {
-    decode_call call;
-    size_t span, wrap, steps;
-    int weighted_bits; /* the label bits that have an input: the outputs, and a prior if given */
-} decoding;
+    size_t first, count, kept;
+} chunk;
 
-/* The i-th of the 2 wrap steps that extend the frame. */
-INLINE size_t wrapped_step(const decoding *job, size_t i) {
-    return i < job->wrap ? i : i + job->span;
+typedef struct bcjr bcjr;
+
+typedef struct {
+    /* Rearranges a chunk's staged bits so that each vector is one bit of the label, and back. */
+    void (*arrange)(bcjr *, stream *, int bits_per_step, chunk, bool back);
+    void (*weigh)(semiring, bcjr *, chunk);
+    /* Steps `alpha` and keeps that of each step. The first pass steps the error bound too. */
+    void (*forward)(semiring, bcjr *, chunk, vf *alpha, bool first_pass);
+    /* Steps `beta`, and leaves the sums by label. */
+    void (*backward)(semiring, bcjr *, chunk);
+} layout;
+
+struct bcjr {
+    decoder base;
+    conv_decoding task;
+    labelling labels;
+    size_t wrap, steps;
+    stream coded, info;
+    frame_slot slot[MOST_FRAMES];
+    size_t slots;
+    float tolerance[LANES]; /* by slot: a posterior in floats that is within it is a tie */
+    bool tracing;           /* some slot has a traced state */
+    int8_t *path;           /* [frames][info length]: ±1 where a best path was traced, else 0 */
+    prefetcher inputs, outputs;
+
+    const layout *layout;
+    void *tables;                      /* the layout's own */
+    size_t rows;                       /* LANES with a frame in each lane, else 1 */
+    size_t chunk_steps, segment_steps; /* α and the weights are kept for one segment */
+    size_t metrics;                    /* the vectors that hold one step's α or β */
+    uint32_t *state_at;                /* [metrics][LANES] */
+    uint32_t *kept_place, *place; /* by state: its 32-bit word in a kept α, and in the others */
+    vf *weight, *kept_alpha, *checkpoint, *alpha, *beta, *later_beta, *sum, *margin;
+    vf *bound, *block_bound;
+};
+
+/* The vectors that hold one bit of the label for so many steps. */
+INLINE size_t vectors_for(const bcjr *b, size_t steps) {
+    return (steps * b->rows + LANES - 1) / LANES;
 }
 
-/* The real step that step t of the extended frame repeats, counted in the extended frame too. */
-INLINE size_t original_step(const decoding *job, size_t t) {
-    return job->wrap + (t + job->span - job->wrap % job->span) % job->span;
+INLINE vf *coded_of(const bcjr *b, chunk c) {
+    return b->coded.staged + vectors_for(b, c.first) * b->labels.outputs;
+}
+INLINE vf *info_of(const bcjr *b, chunk c) { return b->info.staged + vectors_for(b, c.first); }
+INLINE vf *weights_of_chunk(const bcjr *b, chunk c) {
+    return b->weight + (vectors_for(b, c.kept) << weighted_bits(b->labels));
 }
 
-INLINE bool is_punctured(const decoding *job) {
-    return job->call.coded_length < job->span * job->call.code->outputs;
-}
-INLINE bool starts_in_zero(const fastrx_code *code) {
-    return code->termination == FASTRX_ZERO_TAIL || code->termination == FASTRX_TRUNCATED;
-}
-INLINE bool ends_in_zero(const fastrx_code *code) { return code->termination == FASTRX_ZERO_TAIL; }
+#define shape_frame_lanes VARIANT(shape_frame_lanes)
+#define shape_state_lanes VARIANT(shape_state_lanes)
+#define lay_out_streams VARIANT(lay_out_streams)
+#define stage_frames VARIANT(stage_frames)
+#define unstage_frame VARIANT(unstage_frame)
+#define decide_frame VARIANT(decide_frame)
+#define run_passes VARIANT(run_passes)
+#define trace_best_path VARIANT(trace_best_path)
 
-#define SWAP(a, b)                                                                                 \
-    do {                                                                                           \
-        vf *spare = a;                                                                             \
-        a = b;                                                                                     \
-        b = spare;                                                                                 \
-    } while (0)
+/* Each sets the members from `layout` to `place`, in the two passes of `arena`. */
+void shape_frame_lanes(bcjr *b, arena *memory);
+void shape_state_lanes(bcjr *b, arena *memory);
 
-/* ---- Scale and range ---- */
+/* staging.c. The frames are those of the slots. Returns false if one holds NaN. */
+void lay_out_streams(bcjr *b, arena *memory);
+bool stage_frames(semiring s, bcjr *b, const decoder_call *call);
+void unstage_frame(semiring s, const bcjr *b, size_t slot, const decoder_call *call);
 
-/* Only rounding limits how far logarithms may drift: 64 LLRs keep it well under 1e-5 of the
- * largest. */
-INLINE bool ends_block(semiring s, int labels, size_t t) {
-    return (t & (s != PROBABILITY && labels <= 16 ? 2 * BLOCK - 1 : BLOCK - 1)) == 0;
-}
+/* Adds the prior to a row's extrinsics, and decides its bits: by `path` where there is one. */
+void decide_frame(const decoder_call *call, size_t row, size_t length, const int8_t *path);
 
-INLINE vf nominal_peak(semiring s) { return splat(s == PROBABILITY ? PEAK : 0); }
+/* passes.c */
+void run_passes(semiring s, bcjr *b);
 
-INLINE vf peak_of(const vf *metric, size_t count) {
-    /* Two chains hide some of the latency of max. Counts are even. */
-    vf even = metric[0], odd = metric[1];
-    for (size_t i = 2; i < count; i += 2) {
-        even = vmax(even, metric[i]);
-        odd = vmax(odd, metric[i + 1]);
-    }
-    return vmax(even, odd);
-}
+/* best_path.c: for a slot that has a tie in this chunk, or a traced state at its end. */
+void trace_best_path(semiring s, bcjr *b, chunk c, size_t slot);
 
-/* The factor that brings `peak` to its nominal value. The recursion waits for it, so it is a power
- * of two and takes no division. It is nonsense for a peak far out of range, which the guard sees.
+/* Under max-log, a posterior within this share of the largest input may be a tie but for rounding.
  */
-INLINE vf restoring(semiring s, vf peak) {
-    if (s != PROBABILITY)
-        return -peak;
-    return (vf)((vu)splat(PEAK) + (vu)splat(1) - ((vu)peak & 0x7f800000));
-}
-
-INLINE void rescale(semiring s, vf *metric, size_t count, vf factor) {
-    for (size_t i = 0; i < count; i++)
-        metric[i] = times(s, metric[i], factor);
-}
-
-/* What a butterfly's sources add to the doubt. The 1 stands for underflow in α itself. */
-INLINE vf doubt_from(vf alpha0, vf alpha1) { return alpha0 + alpha1 + 1; }
-
-/* One state's doubt after a step. */
-INLINE vf next_doubt(vf gamma0, vf doubt0, vf gamma1, vf doubt1, vf added) {
-    return madd(gamma1, doubt1, madd(gamma0, doubt0, added));
-}
-
-/* A block's doubt, from the peak at its start and the factor that rescales α there. */
-INLINE vf block_doubt(vf peak, vf factor) { return madd(peak, factor * (1 / PEAK), splat(1)); }
-
-/* Negated, so that NaN, from a trellis with no path left, is out of range as well. */
-INLINE vi out_of_range(semiring s, vf overlap, vf doubt) {
-    return s == PROBABILITY ? ~(overlap > doubt * OVERLAP_PER_DOUBT) : (vi){0};
-}
-
-/* ---- Before and after the recursions, with every lane on its own (bcjr_labels.c) ----
- * A step's `evidence` holds its outputs and then its information bit. */
-
-#define take_evidence VARIANT(take_evidence)
-#define weigh_branches VARIANT(weigh_branches)
-#define conclude_step VARIANT(conclude_step)
-#define place_coded_bits VARIANT(place_coded_bits)
-
-/* Turns `count` LLRs, `stride` apart, into evidence in place. Returns false if one is NaN. */
-bool take_evidence(semiring s, vf *llr, size_t count, size_t stride);
-
-/* weight[label], for the labels of the weighted bits. */
-void weigh_branches(semiring s, int weighted_bits, const vf *evidence, vf *weight);
-
-/* Replaces the evidence by extrinsic LLRs, given the sum of α β over the branches of each label.
- * Returns the overlap. Overwrites `sum`, and needs scratch of half its size. */
-vf conclude_step(semiring s, int outputs, vf *sum, vf *scratch, vf *evidence);
-
-/* place[i] = t * step_width + j, if the i-th bit sent is output j of step t of the extended frame.
- */
-void place_coded_bits(const decoding *job, size_t step_width, uint32_t *place);
-
-/* ---- The layouts ----
- * Each is laid out in two passes, as `arena` wants, and then decodes any number of times. It writes
- * extrinsics, for the information bits too. */
-
-typedef enum { DECODED, OUT_OF_RANGE, NOT_A_NUMBER } outcome;
-
-typedef struct frame_lanes frame_lanes;
-typedef struct state_lanes state_lanes;
-
-#define lay_out_frame_lanes VARIANT(lay_out_frame_lanes)
-#define decode_frame_lanes VARIANT(decode_frame_lanes)
-#define lay_out_state_lanes VARIANT(lay_out_state_lanes)
-#define decode_state_lanes VARIANT(decode_state_lanes)
-
-frame_lanes *lay_out_frame_lanes(const decoding *job, arena *memory);
-void decode_frame_lanes(semiring s, const frame_lanes *work, const lane_group *frames,
-                        outcome result[LANES]);
-
-state_lanes *lay_out_state_lanes(const decoding *job, arena *memory);
-outcome decode_state_lanes(semiring s, const state_lanes *work, size_t frame);
+#define TIE_SHARE 0x1p-17f
 
 #endif

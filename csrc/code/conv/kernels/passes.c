@@ -1,0 +1,134 @@
+/* The forward and the backward pass, for either layout.
+ *
+ * α is kept for one segment of steps. The forward pass leaves a checkpoint at the start of each,
+ * from which the backward pass computes it again. Within a segment, a chunk's sums are turned into
+ * extrinsics while they are still in the level 1 cache. */
+#include <math.h>
+
+#include "code/conv/kernels/metrics.h"
+
+static void start_metrics(semiring s, const bcjr *b, bool in_zero, vf *metric) {
+    for (size_t i = 0; i < b->metrics; i++) {
+        const vi is_zero = (vi)load(b->state_at + i * LANES) == 0;
+        metric[i] =
+            in_zero ? pick(is_zero, nominal_peak(s), impossible(s, b->task.code)) : nominal_peak(s);
+    }
+}
+
+static chunk chunk_at(const bcjr *b, size_t segment_start, size_t first) {
+    return (chunk){first, smaller(b->chunk_steps, b->steps - first), first - segment_start};
+}
+
+static void run_segment(semiring s, bcjr *b, size_t start, vf *alpha, bool first_pass) {
+    const size_t end = smaller(start + b->segment_steps, b->steps);
+    for (size_t first = start; first < end; first += b->chunk_steps) {
+        const chunk c = chunk_at(b, start, first);
+        if (first_pass)
+            b->layout->arrange(b, &b->coded, b->labels.outputs, c, false);
+        if (first_pass && b->labels.has_prior)
+            b->layout->arrange(b, &b->info, 1, c, false);
+        b->layout->weigh(s, b, c);
+        b->layout->forward(s, b, c, alpha, first_pass);
+    }
+}
+
+/* The lanes of the chunk's last vector that lie past the frame get a margin that raises no alarm.
+ */
+static void pad_margin(const bcjr *b, chunk c, vf calm) {
+    if (b->rows == 1 && c.count % LANES) {
+        vf *last = b->margin + c.count / LANES;
+        *last = pick(LANE_INDEX < (int32_t)(c.count % LANES), *last, calm);
+    }
+}
+
+/* NaN, from a trellis with no path left, fails the comparison too. */
+static void guard_range(bcjr *b, chunk c) {
+    const vf *bound = b->block_bound + c.first / BLOCK, *total = b->margin;
+    const size_t per_vector = LANES / b->rows;
+    vi safe = ~(vi){0};
+    pad_margin(b, c, splat(INFINITY));
+    for (size_t step = 0; step < c.count; step += per_vector) {
+        vf least = bound[step / BLOCK];
+        if (per_vector > BLOCK && step + BLOCK < c.count)
+            least = pick(LANE_INDEX < BLOCK, least, bound[step / BLOCK + 1]);
+        safe &= *total++ > least;
+    }
+    for (size_t i = 0; any(~safe) && i < b->slots; i++)
+        b->slot[i].out_of_range |= b->rows == 1 || !safe[i];
+}
+
+INLINE vf lesser(semiring s, vf a, vf b) { return s == FIXED ? min_pairs(a, b) : vmin(a, b); }
+
+/* Max-log decides each bit by itself, which mixes paths that tie. */
+INLINE void settle_ties(semiring s, bcjr *b, chunk c) {
+    vf least = s == FIXED ? splat_pairs(INT16_MAX) : splat(INFINITY);
+    pad_margin(b, c, least);
+    for (size_t i = 0, count = vectors_for(b, c.count); i < count; i++)
+        least = lesser(s, least, b->margin[i]);
+    for (int distance = 1; b->rows == 1 && distance < LANES; distance *= 2)
+        least = lesser(s, least, across(least, distance));
+    const vi first_ties = s == FIXED ? (vi)least << 16 == 0 : least <= load(b->tolerance);
+    const vi second_ties = s == FIXED ? (vi)least >> 16 == 0 : (vi){0};
+    if (!b->tracing &&
+        !any((first_ties | second_ties) & (b->rows > 1 ? ~(vi){0} : LANE_INDEX == 0)))
+        return;
+    b->tracing = false;
+    for (size_t i = 0; i < b->slots; i++) {
+        const bool ties = s != FIXED ? first_ties[i]
+                          : i % 2    ? second_ties[i / 2]
+                                     : first_ties[i / 2];
+        if (ties || b->slot[i].traced_state >= 0)
+            trace_best_path(s, b, c, i);
+        b->tracing |= b->slot[i].traced_state >= 0;
+    }
+}
+
+static void finish_chunk(semiring s, bcjr *b, chunk c) {
+    if (s == MAX_SUM || s == FIXED)
+        memcpy(b->later_beta, b->beta, b->metrics * sizeof(vf));
+    b->layout->backward(s, b, c);
+    conclude_labels(s, b->labels, vectors_for(b, c.count), b->sum, coded_of(b, c), info_of(b, c),
+                    b->margin);
+    if (s == PROBABILITY)
+        guard_range(b, c);
+    else if (s == MAX_SUM)
+        settle_ties(MAX_SUM, b, c);
+    else if (s == FIXED)
+        settle_ties(FIXED, b, c);
+    b->layout->arrange(b, &b->info, 1, c, true);
+    if (b->task.wants_extrinsics)
+        b->layout->arrange(b, &b->coded, b->labels.outputs, c, true);
+}
+
+static bool all_out_of_range(const bcjr *b) {
+    for (size_t i = 0; i < b->slots; i++)
+        if (!b->slot[i].out_of_range)
+            return false;
+    return true;
+}
+
+void run_passes(semiring s, bcjr *b) {
+    const fastrx_termination termination = b->task.code->termination;
+    const size_t segments = (b->steps - 1) / b->segment_steps + 1;
+    start_metrics(s, b, termination == FASTRX_ZERO_TAIL || termination == FASTRX_TRUNCATED,
+                  b->alpha);
+    if (s == PROBABILITY) {
+        memset(b->bound, 0, b->metrics * sizeof(vf));
+        b->block_bound[0] = least_total(splat(0));
+    }
+    for (size_t i = 0; i < segments && !all_out_of_range(b); i++) {
+        memcpy(b->checkpoint + i * b->metrics, b->alpha, b->metrics * sizeof(vf));
+        run_segment(s, b, i * b->segment_steps, b->alpha, true);
+    }
+
+    start_metrics(s, b, termination == FASTRX_ZERO_TAIL, b->beta);
+    b->tracing = false;
+    for (size_t i = segments; i-- && !all_out_of_range(b);) {
+        const size_t start = i * b->segment_steps,
+                     end = smaller(start + b->segment_steps, b->steps);
+        if (i + 1 < segments)
+            run_segment(s, b, start, b->checkpoint + i * b->metrics, false);
+        for (size_t k = (end - start - 1) / b->chunk_steps + 1; k-- && !all_out_of_range(b);)
+            finish_chunk(s, b, chunk_at(b, start, start + k * b->chunk_steps));
+    }
+}

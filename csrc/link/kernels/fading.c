@@ -1,0 +1,104 @@
+/* Draws channels and noise, one frame per lane.
+ *
+ * The gains are summed in float64 and rounded once, so they are the prior's to 1e-7. */
+#include <math.h>
+
+#include "link/kernels/random.h"
+
+/* Subcarriers at a time: three quarters of the registers accumulate. */
+enum { TILE = REGISTERS == 32 ? 6 : 2 };
+
+static void sum_modes(const fastrx_channel *c, size_t symbol, const vc *coefficients, vz *taps) {
+    for (size_t j = 0; j < c->taps; j++)
+        taps[j] = z_zero();
+    for (size_t p = 0; p < c->modes; p++) {
+        const time_mode mode = c->mode[p];
+        const vd weight = d_splat(c->profile[symbol * c->modes + p]);
+        for (size_t j = 0; j < mode.taps; j++) {
+            const vc g = coefficients[mode.first_coefficient + j];
+            vz *tap = taps + mode.first_tap + j;
+            *tap = z_scale_add(z_widen(mode.imaginary ? (vc){-g.im, g.re} : g), weight, *tap);
+        }
+    }
+}
+
+INLINE void sum_taps(int tile, const complex_double *factor, const vz *taps, size_t count, vc *h) {
+    vz sum[TILE];
+    UNROLL
+    for (int i = 0; i < tile; i++)
+        sum[i] = z_zero();
+    for (size_t j = 0; j < count; j++) {
+        const vz tap = taps[j];
+        UNROLL
+        for (int i = 0; i < tile; i++)
+            sum[i] = z_madd(tap, z_splat(factor[i * count + j]), sum[i]);
+    }
+    UNROLL
+    for (int i = 0; i < tile; i++)
+        h[i] = z_narrow(sum[i]);
+}
+
+/* h - mean, in the channel's unit. */
+static void draw_fading(const fastrx_channel *c, const source *from, size_t stream,
+                        vc *coefficients, vz *taps, vc *h) {
+    if (!c->rank) {
+        draw_gaussians(from, stream, c->positions, h, NULL);
+        for (size_t i = 0; i < c->positions; i++)
+            h[i] = c_scale(h[i], splat(sqrtf(c->variance[i])));
+        return;
+    }
+    draw_gaussians(from, stream, c->rank, coefficients, NULL);
+    if (c->line_of_sight)
+        coefficients[c->rank - 1] = draw_phase(from, stream);
+    for (size_t t = 0; t < c->symbols; t++, h += c->subcarriers) {
+        sum_modes(c, t, coefficients, taps);
+        size_t i = 0;
+        for (; i + TILE <= c->subcarriers; i += TILE)
+            sum_taps(TILE, c->factor + i * c->taps, taps, c->taps, h + i);
+        for (; i < c->subcarriers; i++)
+            sum_taps(1, c->factor + i * c->taps, taps, c->taps, h + i);
+    }
+}
+
+fastrx_status VARIANT(propagate)(const fastrx_channel *channel, const fastrx_draw *draw,
+                                 size_t antennas, double noise_var, const fastrx_complex *x,
+                                 fastrx_complex *h, fastrx_complex *y) {
+    const size_t n = channel->positions;
+    vc *sent, *gain, *received, *g;
+    vz *taps;
+    arena memory = {0};
+    do {
+        sent = TAKE(&memory, vc, n);
+        gain = TAKE(&memory, vc, n + 1);
+        received = TAKE(&memory, vc, n + 1);
+        g = TAKE(&memory, vc, channel->rank + 1);
+        taps = TAKE(&memory, vz, channel->taps);
+    } while (arena_again(&memory));
+    if (!memory.block)
+        return FASTRX_NO_MEMORY;
+
+    const vf unit = splat((float)channel->unit), deviation = splat((float)sqrt(noise_var));
+    for (size_t first = 0; first < draw->count; first += LANES) {
+        const lane_group frames = group_of(NULL, first, draw->count);
+        const source from = source_of(draw, &frames);
+        load_complex(sent, ROWS(&frames, x, n), n);
+        prefetcher ahead = {0};
+        EXPECT_ROWS(&ahead, first + frames.count,
+                    smaller(LANES, draw->count - first - frames.count), x, n);
+        EXPECT(&ahead, &frames, y, antennas * n);
+        EXPECT(&ahead, &frames, h, antennas * n);
+        for (size_t a = 0; a < antennas; a++) {
+            draw_fading(channel, &from, GAIN_STREAM + 2 * a, g, taps, gain);
+            draw_gaussians(&from, NOISE_STREAM + 2 * a, n, received, &ahead);
+            for (size_t i = 0; i < n; i++) {
+                const vc mean = c_round((complex_double){channel->mean_re[i], channel->mean_im[i]});
+                gain[i] = c_scale_add(gain[i], unit, c_scale(mean, unit));
+                received[i] = c_scale_add(received[i], deviation, c_mul(gain[i], sent[i]));
+            }
+            store_complex(ROWS(&frames, h + a * n, antennas * n), gain, n);
+            store_complex(ROWS(&frames, y + a * n, antennas * n), received, n);
+        }
+    }
+    free(memory.block);
+    return FASTRX_OK;
+}

@@ -1,0 +1,252 @@
+/* The loop of section IV of the paper, with an early stop. */
+#include "receiver/schedule.h"
+
+#include <math.h>
+
+/* A frame stops early once its decisions repeat with every |LLR| above this... */
+static const float CONFIDENT_LLR = 6;
+/* ...and its noise variance, if that is being learned, has twice moved by less than this share.
+ * Once is not enough: the first update often lands near the initial guess by chance. */
+static const double SETTLED_NOISE = 0.05;
+
+typedef struct {
+    frame_state state;
+    size_t index; /* in the batch */
+    size_t iteration, all_iterations, restart;
+    size_t row; /* in the decoder's last call */
+    uint8_t *last_bits;
+    double last_noise_var;
+    int quiet_updates; /* of the noise variance, in a row */
+    float confidence;
+} slot;
+
+struct schedule {
+    receiver_plan plan;
+    fastrx_batch batch;
+    receiver_outputs out;
+    const detector_table *kernels;
+    detector_work *work;
+    size_t gains, coded_length, info_length;
+    size_t width, active, next_frame;
+    slot *slots; /* the active ones first */
+    frame_state **states;
+    /* The decoder's rows. */
+    float *llr, *extrinsic, *posterior;
+    uint8_t *bits, *verdict;
+    size_t *last_row;
+};
+
+static bool begin_attempt(const schedule *s, slot *frame) {
+    const fastrx_detector *detector = s->plan.detector;
+    const size_t first = frame->index * s->gains;
+    if (!s->kernels->admit_frame(detector, &s->batch, frame->index, &frame->state))
+        return false;
+    s->kernels->load_frame(detector, &frame->state, s->batch.y + first,
+                           detector->traits->needs_channel ? s->batch.h + first : NULL, NULL);
+    frame->iteration = 0;
+    frame->quiet_updates = 0;
+    frame->row = NEW_FRAME;
+    return true;
+}
+
+static bool fill_slots(schedule *s) {
+    for (; s->active < s->width && s->next_frame < s->batch.frames; s->active++) {
+        slot *frame = &s->slots[s->active];
+        frame->index = s->next_frame++;
+        frame->all_iterations = frame->restart = 0;
+        if (!begin_attempt(s, frame))
+            return false;
+    }
+    return true;
+}
+
+static bool detect(schedule *s) {
+    if (!fill_slots(s))
+        return false;
+    for (size_t row = 0; row < s->active; row++) {
+        slot *frame = &s->slots[row];
+        if (frame->iteration)
+            frame->state.prior = s->extrinsic + frame->row * s->coded_length;
+        frame->state.extrinsic = s->llr + row * s->coded_length;
+        frame->last_noise_var = frame->state.noise_var;
+        s->states[row] = &frame->state;
+        s->last_row[row] = frame->row;
+        frame->row = row;
+    }
+    s->kernels->step_frames(s->work, s->active, s->states);
+    return true;
+}
+
+static fastrx_status decode(const schedule *s) {
+    const decoder_call call = {
+        .frames = s->active,
+        .llr = s->llr,
+        .posterior = s->posterior,
+        .extrinsic = s->extrinsic,
+        .bits = s->bits,
+        .last_row = s->last_row,
+        .verdict = memset(s->verdict, NO_VERDICT, s->active),
+    };
+    return s->plan.decoder->decode(s->plan.decoder, &call);
+}
+
+static bool is_confident(const float *llr, size_t count) {
+    int doubtful = 0;
+    for (size_t i = 0; i < count; i++)
+        doubtful |= fabsf(llr[i]) <= CONFIDENT_LLR;
+    return !doubtful;
+}
+
+static bool has_converged(const schedule *s, slot *frame) {
+    const size_t length = s->info_length;
+    const uint8_t *bits = s->bits + frame->row * length;
+    const bool repeats = frame->iteration > 1 && memcmp(bits, frame->last_bits, length) == 0;
+    memcpy(frame->last_bits, bits, length);
+    if (s->batch.learn_noise) {
+        const double change = fabs(log(frame->state.noise_var / frame->last_noise_var));
+        frame->quiet_updates =
+            frame->iteration > 1 && change < SETTLED_NOISE ? frame->quiet_updates + 1 : 0;
+        if (frame->quiet_updates < 2)
+            return false;
+    }
+    if (s->verdict[frame->row] != NO_VERDICT)
+        return s->verdict[frame->row] == FRAME_OK;
+    return repeats && is_confident(s->posterior + frame->row * length, length);
+}
+
+/* For this iteration and all later ones. A restart counts as the last. */
+static void count_errors(const schedule *s, const slot *frame) {
+    const size_t length = s->info_length, iterations = s->plan.iterations;
+    const uint8_t *bits = s->bits + frame->row * length,
+                  *sent = s->out.sent + frame->index * length;
+    int32_t errors = 0;
+    for (size_t i = 0; i < length; i++)
+        errors += bits[i] ^ sent[i];
+    for (size_t i = (frame->restart ? iterations : frame->iteration) - 1; i < iterations; i++)
+        s->out.bit_errors[frame->index * iterations + i] = errors;
+}
+
+static void write_result(const schedule *s, const slot *frame) {
+    const size_t index = frame->index, first = index * s->gains, length = s->info_length;
+    if (s->out.llr)
+        memcpy(s->out.llr + index * length, s->posterior + frame->row * length,
+               length * sizeof(float));
+    if (s->batch.channel)
+        s->kernels->store_posterior(s->plan.detector, &frame->state, s->batch.channel + first,
+                                    s->batch.channel_var + first);
+    if (s->batch.learn_noise)
+        s->batch.noise_var[index] = frame->state.noise_var;
+    if (s->out.channel_error)
+        s->out.channel_error[index] =
+            s->kernels->channel_error(s->plan.detector, &frame->state, s->batch.h + first);
+}
+
+/* Returns false if the frame is finished. */
+static bool goes_on(const schedule *s, slot *frame) {
+    frame->iteration++;
+    frame->all_iterations++;
+    if (s->out.iterations)
+        s->out.iterations[frame->index] = (int32_t)frame->all_iterations;
+    const bool stops =
+        (s->plan.early_stop && has_converged(s, frame)) || frame->iteration == s->plan.iterations;
+    bool counts = !frame->restart;
+    if (stops && s->plan.restarts) {
+        float sum = 0;
+        for (size_t i = 0; i < s->info_length; i++)
+            sum += fminf(fabsf(s->posterior[frame->row * s->info_length + i]), 100);
+        sum /= (float)s->info_length;
+        counts |= sum > frame->confidence;
+        frame->confidence = counts ? sum : frame->confidence;
+    }
+    if (counts && s->out.bit_errors)
+        count_errors(s, frame);
+    if (counts && (stops || s->plan.lockstep))
+        write_result(s, frame);
+    for (size_t i = 0; frame->restart && frame->iteration <= 5 && i < s->coded_length; i++) {
+        const uint64_t word =
+            (i + 1 + (frame->restart * 8 + frame->iteration) * 1000003) * 0x9e3779b97f4a7c15;
+        s->extrinsic[frame->row * s->coded_length + i] +=
+            3 * 0x1p-63f * (float)(int64_t)((word ^ word >> 29) * 0xbf58476d1ce4e5b9);
+    }
+    if (!stops)
+        return true;
+    return frame->restart++ < s->plan.restarts && frame->confidence < 10 &&
+           frame->all_iterations >= s->plan.iterations && begin_attempt(s, frame);
+}
+
+/* The frames that go on keep their order, and the slots of the others move behind them. */
+static void retire_frames(schedule *s) {
+    size_t kept = 0;
+    for (size_t i = 0; i < s->active; i++)
+        if (goes_on(s, &s->slots[i])) {
+            const slot spare = s->slots[kept];
+            s->slots[kept++] = s->slots[i];
+            s->slots[i] = kept > i ? s->slots[i] : spare;
+        }
+    s->active = kept;
+}
+
+fastrx_status fastrx_schedule_step(schedule *s) {
+    bool valid;
+    IN_KERNEL_MODE(valid = detect(s));
+    /* A user's decoder runs in the user's floating-point mode. */
+    const fastrx_status status = valid ? decode(s) : FASTRX_BAD_SAMPLE;
+    if (status == FASTRX_OK)
+        IN_KERNEL_MODE(retire_frames(s));
+    return status;
+}
+
+bool fastrx_schedule_is_done(const schedule *s) {
+    return !s->active && s->next_frame == s->batch.frames;
+}
+
+static void lay_out(schedule *s, arena *memory) {
+    const fastrx_detector *detector = s->plan.detector;
+    arena_reserve_head(memory, sizeof *s);
+    s->slots = TAKE(memory, slot, s->width);
+    s->states = TAKE(memory, frame_state *, s->width);
+    s->last_row = TAKE(memory, size_t, s->width);
+    s->verdict = TAKE(memory, uint8_t, s->width);
+    s->bits = TAKE(memory, uint8_t, s->width * s->info_length);
+    s->posterior = TAKE(memory, float, s->width * s->info_length);
+    s->llr = TAKE(memory, float, s->width * s->coded_length);
+    s->extrinsic = TAKE(memory, float, s->width * s->coded_length);
+    for (size_t i = 0; i < s->width; i++) {
+        float *planes = TAKE_ZEROS(memory, float, planes_of(detector) * detector->spec.link->plane);
+        uint8_t *last_bits = TAKE(memory, uint8_t, s->info_length);
+        if (s->slots)
+            s->slots[i] = (slot){.state.planes = planes, .last_bits = last_bits};
+    }
+}
+
+schedule *fastrx_schedule_create(const receiver_plan *plan, const fastrx_batch *batch,
+                                 const receiver_outputs *outputs) {
+    const fastrx_link *link = plan->detector->spec.link;
+    const size_t best_width = larger(detector_width(plan->detector), plan->decoder->width);
+    schedule s = {
+        .plan = *plan,
+        .batch = *batch,
+        .out = *outputs,
+        .kernels = detector_kernels(),
+        .gains = link->antennas * link->positions,
+        .coded_length = link->coded_length,
+        .info_length = plan->decoder->info_length,
+        .width = plan->lockstep ? batch->frames : smaller(best_width, batch->frames),
+    };
+    arena memory = {0};
+    do
+        lay_out(&s, &memory);
+    while (arena_again(&memory));
+    s.work = memory.block ? s.kernels->open_detector(plan->detector, s.width) : NULL;
+    if (!s.work) {
+        free(memory.block);
+        return NULL;
+    }
+    return memcpy(memory.block, &s, sizeof s);
+}
+
+void fastrx_schedule_destroy(schedule *s) {
+    if (s)
+        free(s->work);
+    free(s);
+}

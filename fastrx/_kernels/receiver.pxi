@@ -1,0 +1,154 @@
+"""The receivers' loop, with a decoder of ours or a Python callable in it."""
+
+from libc.stdint cimport SIZE_MAX, int32_t, uint8_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+cimport fastrx.capi as capi
+
+
+cdef extern from "receiver/schedule.h" nogil:
+    enum:
+        FRAME_OK
+        FRAME_WRONG
+
+    ctypedef struct decoder_call:
+        size_t frames
+        const float *llr
+        float *posterior
+        float *extrinsic
+        uint8_t *bits
+        const size_t *last_row
+        uint8_t *verdict
+
+    ctypedef struct decoder:
+        capi.fastrx_status (*decode)(decoder *, const decoder_call *) noexcept nogil
+        size_t info_length
+        size_t width
+
+    ctypedef struct receiver_plan:
+        const capi.fastrx_detector *detector
+        decoder *code "decoder"
+        size_t iterations
+        size_t restarts
+        bint early_stop
+        bint lockstep
+
+    ctypedef struct receiver_outputs:
+        float *llr
+        int32_t *iterations
+        const uint8_t *sent
+        int32_t *bit_errors
+        double *channel_error
+
+    ctypedef struct schedule
+
+    schedule *fastrx_schedule_create(
+        const receiver_plan *plan, const capi.fastrx_batch *batch, const receiver_outputs *outputs)
+    void fastrx_schedule_destroy(schedule *loop)
+    capi.fastrx_status fastrx_schedule_step(schedule *loop)
+    bint fastrx_schedule_is_done(const schedule *loop)
+
+
+cdef extern from "code/conv/conv.h" nogil:
+    decoder *fastrx_conv_decoder(
+        const capi.fastrx_code *code, capi.fastrx_algorithm algorithm, size_t info_length,
+        bint has_prior, bint wants_extrinsics)
+
+
+cdef struct python_decoder:
+    decoder base
+    void *loop
+
+
+cdef capi.fastrx_status call_python(decoder *base, const decoder_call *call) noexcept nogil:
+    with gil:
+        loop = <Loop>(<python_decoder *>base).loop
+        try:
+            loop.decode_in_python(call)
+        except BaseException as error:  # Ctrl-C too must reach the caller
+            loop.failure = error
+            return capi.FASTRX_BAD_ARGUMENT
+    return capi.FASTRX_OK
+
+
+cdef int copy_from(void *destination, array) except -1:
+    memcpy(destination, data(array), array.nbytes)
+    return 0
+
+
+cdef class Loop:
+    cdef schedule *handle
+    cdef decoder *native
+    cdef python_decoder python
+    cdef size_t coded_length
+    cdef object code, borrowed, failure
+
+    def __cinit__(self, Detector detector not None, plan, batch, outputs, bint lockstep):
+        self.code = plan.decoder
+        self.coded_length = detector.link.coded_length
+        self.borrowed = detector, batch, outputs
+        if isinstance(self.code, Code):
+            self.native = fastrx_conv_decoder(
+                (<Code>self.code).handle, plan.algorithm, plan.info_length, False, True
+            )
+            if not self.native:
+                raise MemoryError
+        else:
+            # A call into Python is dear, so it takes the whole batch.
+            self.python.base = decoder(call_python, plan.info_length, SIZE_MAX)
+            self.python.loop = <void *>self
+
+        cdef decoder *chosen = self.native if self.native else &self.python.base
+        cdef receiver_plan c_plan = receiver_plan(
+            detector=detector.handle,
+            code=chosen,
+            iterations=plan.iterations,
+            restarts=plan.restarts,
+            early_stop=plan.early_stop,
+            lockstep=lockstep,
+        )
+        cdef receiver_outputs c_outputs = receiver_outputs(
+            llr=<float *>room(outputs.llr),
+            iterations=<int32_t *>room(outputs.iterations),
+            sent=<const uint8_t *>data(outputs.sent),
+            bit_errors=<int32_t *>room(outputs.bit_errors),
+            channel_error=<double *>room(outputs.channel_error),
+        )
+        cdef capi.fastrx_batch c_batch = batch_of(batch)
+        self.handle = fastrx_schedule_create(&c_plan, &c_batch, &c_outputs)
+        if not self.handle:
+            raise MemoryError
+
+    def __dealloc__(self):
+        fastrx_schedule_destroy(self.handle)
+        free(self.native)
+
+    cdef int decode_in_python(self, const decoder_call *call) except -1:
+        # Copies, which the user's code may keep or change.
+        llr = np.empty((call.frames, self.coded_length), np.float32)
+        last_rows = np.empty(call.frames, np.intp)
+        memcpy(room(llr), call.llr, llr.nbytes)
+        memcpy(room(last_rows), call.last_row, last_rows.nbytes)
+        posterior, extrinsic, ok = self.code(llr, last_rows)
+        copy_from(call.posterior, posterior)
+        copy_from(call.extrinsic, extrinsic)
+        copy_from(call.bits, posterior < 0)
+        if ok is not None:
+            copy_from(call.verdict, np.where(ok, FRAME_OK, FRAME_WRONG).astype(np.uint8))
+        return 0
+
+    def advance(self, size_t steps=SIZE_MAX):
+        """Runs so many iterations, or to the end. Returns whether there was any left to run."""
+        cdef capi.fastrx_status status = capi.FASTRX_OK
+        if fastrx_schedule_is_done(self.handle):
+            return False
+        with nogil:
+            while steps and status == capi.FASTRX_OK and not fastrx_schedule_is_done(self.handle):
+                status = fastrx_schedule_step(self.handle)
+                steps -= 1
+        if self.failure is not None:
+            failure, self.failure = self.failure, None
+            raise failure
+        check(status)
+        return True

@@ -1,0 +1,67 @@
+"""Sets the loop of csrc/receiver/schedule.c to work on a batch."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrx._arrays import Bits, Floats
+from fastrx._kernels import _native
+from fastrx.code import PlugInDecoder
+from fastrx.detector import Batch
+
+
+class Plan(NamedTuple):
+    """A receiver as the loop needs it."""
+
+    detector: _native.Detector
+    decoder: _native.Code | PlugInDecoder
+    algorithm: int
+    info_length: int
+    iterations: int
+    early_stop: bool
+    restarts: int
+    noise_learner: "Plan | None"
+
+
+class Outputs(NamedTuple):
+    """The results that are wanted besides those in the batch, each with a row for each frame."""
+
+    llr: Floats | None = None
+    iterations: NDArray[np.int32] | None = None
+    sent: Bits | None = None
+    bit_errors: NDArray[np.int32] | None = None
+    channel_error: NDArray[np.float64] | None = None
+
+    def part(self, rows: slice) -> Self:
+        parts: list[Any] = [None if array is None else array[rows] for array in self]
+        return type(self)(*parts)
+
+
+def start(plan: Plan, batch: Batch, outputs: Outputs, lockstep: bool = False) -> _native.Loop:
+    if batch.learn_noise and plan.noise_learner:
+        start(plan.noise_learner, batch, Outputs()).advance()
+        batch = batch._replace(learn_noise=False)
+    if isinstance(plan.decoder, PlugInDecoder):
+        plan = plan._replace(decoder=plan.decoder.afresh())
+    return _native.Loop(plan.detector, plan, batch, outputs, lockstep)
+
+
+def run(plan: Plan, batch: Batch, outputs: Outputs, threads: int = 1) -> None:
+    """In parts, between which Ctrl-C is noticed and among which threads share the work."""
+
+    def run_part(rows: slice) -> None:
+        start(plan, batch.part(rows), outputs.part(rows)).advance()
+
+    parts = batch.split(threads)
+    if len(parts) == 1:
+        start(plan, batch, outputs).advance()
+    elif threads == 1:
+        for rows in parts:
+            run_part(rows)
+    else:
+        from concurrent.futures import ThreadPoolExecutor
+
+        # A pool that outlived the call would not survive a fork.
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(run_part, parts))

@@ -1,0 +1,47 @@
+"""Compares a receiver's decisions with what was sent, iteration by iteration."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrx._immutable import kernel_of
+from fastrx._kernels import _native
+from fastrx.detector import PART_SAMPLES, Batch
+from fastrx.link import Frames, Link, received_shape
+from fastrx.receiver import _loop
+from fastrx.receiver._receiver import Receiver
+
+_MAX_BATCH = 4096
+_LANES = 16
+
+
+class Score(NamedTuple):
+    bit_errors: NDArray[np.int32]
+    """(frames, receiver.iterations). A frame that has stopped keeps its last count."""
+    iterations: NDArray[np.int32]
+    squared_error: NDArray[np.float64]
+    """Each frame's mean of |channel - h|²."""
+
+
+def batch_size(link: Link) -> int:
+    """The frames to draw and score at a time: whole vectors, in a bounded amount of memory."""
+    frames = min(_MAX_BATCH, PART_SAMPLES // (link.size * link.antennas))
+    return max(_LANES, frames - frames % _LANES)
+
+
+def score(receiver: Receiver, frames: Frames, learn_noise: bool = False) -> Score:
+    noise_var = None if learn_noise else frames.noise_var
+    batch = Batch.admit(received_shape(receiver.link), frames.y, noise_var, frames.h, False)
+    count = len(batch.y)
+    result = Score(
+        np.empty((count, receiver.iterations), np.int32), np.empty(count, np.int32), np.empty(count)
+    )
+    outputs = _loop.Outputs(
+        None, result.iterations, frames.bits, result.bit_errors, result.squared_error
+    )
+    try:
+        _loop.run(kernel_of(receiver), batch, outputs)
+    except _native.BadSample:
+        batch.name_bad_sample()
+    return result
