@@ -20,26 +20,6 @@ from fastrx._bench.timing import Workload
 
 PEERS = (with_itpp, with_komm, with_sionna, with_numpy)
 
-TARGET_FLOORS = {
-    "BCJR, log-MAP": 2.5,
-    "BCJR, max-log": 2.3,
-    "BCJR, log-MAP, one frame a call": 14,
-    "bp-mf iteration": 5,
-    "bp-mf iteration, 24 dB": 7,
-    "bp-em iteration": 5,
-    "bp-em iteration, 24 dB": 7,
-    "bp-ga iteration": 7,
-    "ep iteration": 14,
-    "ep-parallel iteration": 8,
-    "simulate, bp-mf, early stop": 16,
-}
-TARGET_RATIOS = {
-    ("BCJR, log-MAP", "IT++"): 550,
-    ("BCJR, max-log", "IT++"): 200,
-    ("16-QAM demapping", "IT++"): 150,
-    ("channel update", "NumPy"): 4,
-}
-
 
 def expected(inputs):
     link, noise_var = inputs.link, inputs.frames.noise_var
@@ -75,37 +55,18 @@ def importing(module):
     return Workload(f"import {module}", run, 1)
 
 
-def verdict(target, sign, met):
-    return "" if target is None else f"{sign} {target}" + ("" if met else " **missed**")
-
-
 def floors_table(names, seconds):
-    rows = []
-    for name in names:
-        floors, target = seconds[name] / seconds["floor"], TARGET_FLOORS.get(name)
-        met = target is None or floors <= target
-        rows.append(
-            [name, f"{1e6 * seconds[name]:.2f}", f"{floors:.2f}", verdict(target, "≤", met)]
-        )
-    return report.table(["per frame", "µs", "floors", "target"], rows)
+    rows = [[n, f"{1e6 * seconds[n]:.2f}", f"{seconds[n] / seconds['floor']:.2f}"] for n in names]
+    return report.table(["per frame", "µs", "floors"], rows)
 
 
 def peers_table(entries, seconds):
     rows = []
     for contender, workload, error in entries:
         ratio = seconds[workload.name] / seconds[contender.task]
-        target = TARGET_RATIOS.get((contender.task, contender.peer))
-        goal = verdict(target, "≥", target is None or ratio >= target)
         time = f"{1e6 * seconds[workload.name]:,.1f}"
-        rows.append([workload.name, workload.units, time, f"{ratio:,.1f}×", goal, f"{error:.0e}"])
-    header = [
-        "per frame",
-        "best batch",
-        "µs",
-        "fastrx is faster by",
-        "target",
-        "largest difference",
-    ]
+        rows.append([workload.name, workload.units, time, f"{ratio:,.1f}×", f"{error:.0e}"])
+    header = ["per frame", "best batch", "µs", "fastrx is faster by", "largest difference"]
     return report.table(header, rows)
 
 
@@ -149,37 +110,17 @@ def main():
     entries = [(c, at_best_batch(c), difference(c, ours[c.task])) for c in contenders]
 
     headline = workloads.headline()
-    others = [
-        workloads.iteration("two threads", link, "bp-mf", threads=2),
-        workloads.simulation("two workers", link, workers=2),
-        importing("numpy"),
-        importing("fastrx"),
-    ]
+    others = [importing("numpy"), importing("fastrx")]
     rivals = [workload for _, workload, _ in entries]
     seconds = timing.measure([timing.floor(), *headline, *rivals, *others], args.rounds)
 
-    threads = seconds["bp-mf iteration"] / seconds["two threads"]
-    workers = seconds["simulate, bp-mf, early stop"] / seconds["two workers"]
     start_up = seconds["import fastrx"] / seconds["import numpy"]
-    ratios = [
-        ["`decode`, two threads against one", f"{threads:.2f}×", verdict(1.8, "≥", threads >= 1.8)],
-        [
-            "`simulate`, two workers against one",
-            f"{workers:.2f}×",
-            verdict(1.8, "≥", workers >= 1.8),
-        ],
-        [
-            "`import fastrx` against `import numpy`",
-            f"{start_up:.2f}×",
-            verdict(1.5, "≤", start_up <= 1.5),
-        ],
-    ]
     parts = [
         f"Measured on {report.machine()}. A floor was {1e6 * seconds['floor']:.2f} µs.",
         floors_table([workload.name for workload in headline], seconds),
         peers_table(entries, seconds),
         *notes,
-        report.table(["", "ratio", "target"], ratios),
+        f"`import fastrx` takes {start_up:.2f}× the time of `import numpy`.",
     ]
     result = report.Illustrated("\n\n".join(parts), draw(entries, seconds), "peers.png")
     report.publish("performance.md", "compare", result, args.write)

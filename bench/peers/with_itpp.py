@@ -1,32 +1,18 @@
 """IT++, through a harness that is compiled on the spot."""
 
 import ctypes
-import subprocess
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from peers import Contender
+from peers.native import load_harness
 
 NAME = "IT++"
 
 
-def load_harness():
-    source = Path(__file__).with_name("itpp_harness.cpp")
-    with tempfile.TemporaryDirectory() as folder:
-        library = Path(folder, "harness.so")
-        command = ["c++", "-O2", "-shared", "-fPIC", source, "-litpp", "-o", library]
-        try:
-            subprocess.run(command, check=True, capture_output=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            raise ImportError("needs a C++ compiler and libitpp-dev") from error
-        return ctypes.CDLL(str(library))
-
-
 def contenders(inputs):
-    harness = load_harness()
+    harness = load_harness("itpp_harness.cpp", "itpp", "libitpp-dev")
     link, symbols = inputs.link, inputs.y.shape[1]
     harness.itpp_demapper.restype = ctypes.c_void_p
     demapper = ctypes.c_void_p(harness.itpp_demapper(symbols, link.constellation.points.ctypes))

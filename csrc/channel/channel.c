@@ -231,3 +231,18 @@ fastrx_status fastrx_channel_update(const fastrx_channel *channel, size_t frames
                                                       variance_step, estimate));
     return status;
 }
+
+void fastrx_channel_row(const fastrx_channel *c, size_t position, complex_double *row) {
+    const size_t symbol = position / c->subcarriers, subcarrier = position % c->subcarriers;
+    memset(row, 0, c->rank * sizeof *row);
+    for (size_t p = 0; p < c->modes; p++) {
+        const time_mode mode = c->mode[p];
+        const double weight = c->unit * c->profile[symbol * c->modes + p];
+        for (size_t j = 0; j < mode.taps; j++) {
+            const complex_double a = c->factor[subcarrier * c->taps + mode.first_tap + j];
+            row[mode.first_coefficient + j].re += weight * (mode.imaginary ? -a.im : a.re);
+            row[mode.first_coefficient + j].im += weight * (mode.imaginary ? a.re : a.im);
+        }
+    }
+    row[c->rank] = (complex_double){c->unit * c->mean_re[position], c->unit * c->mean_im[position]};
+}

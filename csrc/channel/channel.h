@@ -72,6 +72,12 @@ struct fastrx_channel {
     pair_tables pairs;
 };
 
+static inline size_t fastrx_channel_rank(const fastrx_channel *channel) { return channel->rank; }
+
+/* One position's gain as a combination of the coefficients, and then its mean: rank + 1 entries, in
+ * the caller's unit. */
+void fastrx_channel_row(const fastrx_channel *, size_t position, complex_double *row);
+
 typedef fastrx_status update_kernel(const fastrx_channel *, size_t frames,
                                     const fastrx_complex *observed, const float *variance,
                                     size_t variance_step, const fastrx_channel_estimate *);

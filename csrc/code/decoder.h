@@ -26,6 +26,9 @@ typedef struct {
 typedef struct decoder decoder;
 struct decoder {
     fastrx_status (*decode)(decoder *, const decoder_call *);
+    /* Only restarts need it. */
+    fastrx_status (*encode)(decoder *, size_t frames, const uint8_t *bits, uint8_t *coded);
+    const void *code; /* for `encode` */
     size_t info_length;
     size_t width; /* the frames that are best decoded together */
 };

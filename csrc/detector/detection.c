@@ -1,8 +1,8 @@
 /* A batch of frames that the caller steps. Between steps their state lives in the caller's arrays,
  * and the little that those have no place for is kept here. */
-#include "detector/detector.h"
-
 #include <math.h>
+
+#include "detector/group.h"
 
 struct fastrx_detection {
     fastrx_detector detector;
@@ -31,7 +31,7 @@ static void lay_out(fastrx_detection *d, arena *memory) {
 static bool admit_frames(const fastrx_detection *d) {
     const fastrx_batch *batch = &d->batch;
     for (size_t i = 0; i < batch->frames; i++) {
-        frame_state frame;
+        frame_state frame = {0};
         if (!detector_kernels()->admit_frame(&d->detector, batch, i, &frame))
             return false;
         d->least_noise_var[i] = frame.least_noise_var;
@@ -101,10 +101,13 @@ static void resume(const fastrx_detection *d, size_t index, frame_state *frame) 
     const fastrx_link *link = d->detector.spec.link;
     const size_t first = index * link->antennas * link->positions;
     const bool has_posterior = d->started || d->detector.traits->needs_channel;
-    frame->noise_var = batch->noise_var[index];
-    frame->least_noise_var = d->least_noise_var[index];
-    frame->learns_noise = batch->learn_noise;
-    frame->started = d->started;
+    *frame = (frame_state){
+        .planes = frame->planes,
+        .noise_var = batch->noise_var[index],
+        .least_noise_var = d->least_noise_var[index],
+        .learns_noise = batch->learn_noise,
+        .started = d->started,
+    };
     detector_kernels()->load_frame(&d->detector, frame, batch->y + first,
                                    has_posterior ? batch->channel + first : NULL,
                                    batch->channel_var + first);
@@ -130,33 +133,23 @@ static fastrx_status step(const fastrx_detection *d, size_t count, const size_t 
                           const float *prior, float *extrinsic) {
     if (!are_valid(d, count, which, prior))
         return FASTRX_BAD_SAMPLE;
-    const fastrx_link *link = d->detector.spec.link;
-    const size_t width = smaller(detector_width(&d->detector), count);
-    frame_state frame[WIDEST_DETECTOR], *frames[WIDEST_DETECTOR];
-    arena memory = {0};
-    do
-        for (size_t i = 0; i < width; i++) {
-            frame[i].planes = TAKE_ZEROS(&memory, float, planes_of(&d->detector) * link->plane);
-            frames[i] = &frame[i];
+    const size_t length = d->detector.spec.link->coded_length;
+    frame_group group;
+    if (!open_group(&group, &d->detector, count))
+        return FASTRX_NO_MEMORY;
+    for (size_t first = 0; first < count; first += group.width) {
+        const size_t together = smaller(group.width, count - first);
+        for (size_t i = 0, row = first; i < together; i++, row++) {
+            resume(d, which ? which[row] : row, group.frames[i]);
+            group.frames[i]->prior = prior ? prior + row * length : NULL;
+            group.frames[i]->extrinsic = extrinsic + row * length;
         }
-    while (arena_again(&memory));
-    detector_work *work = detector_kernels()->open_detector(&d->detector, width);
-    const bool ready = memory.block && work;
-
-    for (size_t first = 0; ready && first < count; first += width) {
-        const size_t group = smaller(width, count - first);
-        for (size_t i = 0, row = first; i < group; i++, row++) {
-            resume(d, which ? which[row] : row, &frame[i]);
-            frame[i].prior = prior ? prior + row * link->coded_length : NULL;
-            frame[i].extrinsic = extrinsic + row * link->coded_length;
-        }
-        detector_kernels()->step_frames(work, group, frames);
-        for (size_t i = 0, row = first; i < group; i++, row++)
-            suspend(d, which ? which[row] : row, &frame[i]);
+        detector_kernels()->step_frames(group.work, together, group.frames);
+        for (size_t i = 0, row = first; i < together; i++, row++)
+            suspend(d, which ? which[row] : row, group.frames[i]);
     }
-    free(work);
-    free(memory.block);
-    return ready ? FASTRX_OK : FASTRX_NO_MEMORY;
+    close_group(&group);
+    return FASTRX_OK;
 }
 
 fastrx_status fastrx_detection_step(fastrx_detection *detection, size_t count, const size_t *which,

@@ -24,13 +24,31 @@ static inline size_t planes_of(const fastrx_detector *detector) {
     return first_plane(detector->spec.link, bp ? ALL_FIELDS : EXTRINSIC);
 }
 
+/* How a restart's step differs from the paper's. All zero for none. */
+typedef struct {
+    float extra_noise; /* that the step assumes, in multiples of the frame's */
+    /* A first step moves the pilots' estimate by about so many of its own deviations. */
+    float sway;
+    uint32_t seed;
+} variation;
+
 typedef struct {
     float *planes; /* aligned, and zero to begin with */
     double noise_var, least_noise_var;
     bool learns_noise, started;
     const float *prior; /* of the next step: the decoder's extrinsics, or NULL */
     float *extrinsic;   /* receives the detector's */
+    variation varied;
 } frame_state;
+
+/* How well a frame's samples fit given symbols. Under the right ones and the right model, the first
+ * two have mean 0 and variance 1. */
+typedef struct {
+    double misfit;     /* the size of the residuals */
+    double peakedness; /* their shape, which does not depend on the noise level */
+    double cost;       /* -ln p(y | x) and a constant; at the best noise level if that is learned */
+    double noise_var;  /* that level */
+} frame_fit;
 
 /* Scratch for stepping up to `frames` frames a call. Release it with free(). */
 typedef struct detector_work detector_work;
@@ -51,8 +69,13 @@ typedef void store_posterior_kernel(const fastrx_detector *, const frame_state *
 typedef double channel_error_kernel(const fastrx_detector *, const frame_state *,
                                     const fastrx_complex *h);
 
+/* x: [count][positions]. Overwrites the frames' messages. Not for a known channel. */
+typedef void fit_frames_kernel(detector_work *, size_t count, frame_state *const *frames,
+                               const fastrx_complex *x, frame_fit *fits);
+
 #define DETECTOR_KERNELS(X)                                                                        \
-    X(open_detector) X(admit_frame) X(load_frame) X(step_frames) X(store_posterior) X(channel_error)
+    X(open_detector)                                                                               \
+    X(admit_frame) X(load_frame) X(step_frames) X(store_posterior) X(channel_error) X(fit_frames)
 KERNEL_TABLE(detector, DETECTOR_KERNELS)
 
 enum { WIDEST_DETECTOR = 16 };

@@ -21,6 +21,13 @@ fastrx_status fastrx_propagate(const fastrx_channel *channel, const fastrx_draw 
     return status;
 }
 
+fastrx_status fastrx_score_risk(const risk_model *model, const fastrx_draw *draw,
+                                const risk_scores *scores) {
+    fastrx_status status;
+    IN_KERNEL_MODE(status = transmit_kernels()->score_risk(model, draw, scores));
+    return status;
+}
+
 void fastrx_philox(uint32_t counter[4], uint64_t key) { transmit_kernels()->philox(counter, key); }
 
 void fastrx_gaussian(size_t count, const uint32_t *first, const uint32_t *second,

@@ -5,10 +5,11 @@
 #include "channel/channel.h"
 #include "link/link.h"
 
-/* Frames `first` to `first + count - 1` of the endless sequence that `seed` names. */
+/* Frames of the endless sequence that `seed` names: those `chosen`, or else from `first` on. */
 typedef struct {
     uint64_t seed, first;
     size_t count;
+    const uint64_t *chosen;
 } fastrx_draw;
 
 void fastrx_draw_bits(const fastrx_draw *draw, size_t length, uint8_t *bits);
@@ -22,6 +23,27 @@ fastrx_status fastrx_propagate(const fastrx_channel *channel, const fastrx_draw 
                                size_t antennas, double noise_var, const fastrx_complex *x,
                                fastrx_complex *h, fastrx_complex *y);
 
+enum { RISK_TILE = 4 };
+
+/* What a frame's risk is computed from. The matrices have whole tiles of rows. */
+typedef struct {
+    const fastrx_link *link;
+    const fastrx_channel *channel; /* with a rank */
+    size_t probes, pilot_count;
+    const uint32_t *pilots;
+    /* [probes][rank + 1]: from the coefficients and a 1 to the gains, in noise deviations */
+    const fastrx_complex *gain;
+    /* [rank][rank + 1 + pilots]: from those and the pilots' noise to the coefficients' errors */
+    const fastrx_complex *error;
+} risk_model;
+
+typedef struct {
+    float *fade, *mislead, *power;
+    uint8_t *coin;
+} risk_scores;
+
+fastrx_status fastrx_score_risk(const risk_model *, const fastrx_draw *, const risk_scores *);
+
 /* The two halves of the noise source on their own, so that tests can reach them. */
 void fastrx_philox(uint32_t counter[4], uint64_t key);
 void fastrx_gaussian(size_t count, const uint32_t *first, const uint32_t *second,
@@ -33,11 +55,14 @@ typedef fastrx_status modulate_kernel(const fastrx_link *, size_t frames, const 
 typedef fastrx_status propagate_kernel(const fastrx_channel *, const fastrx_draw *, size_t antennas,
                                        double noise_var, const fastrx_complex *x, fastrx_complex *h,
                                        fastrx_complex *y);
+typedef fastrx_status score_risk_kernel(const risk_model *, const fastrx_draw *,
+                                        const risk_scores *);
 typedef void philox_kernel(uint32_t counter[4], uint64_t key);
 typedef void gaussian_kernel(size_t count, const uint32_t *first, const uint32_t *second,
                              fastrx_complex *z);
 
-#define TRANSMIT_KERNELS(X) X(draw_bits) X(modulate) X(propagate) X(philox) X(gaussian)
+#define TRANSMIT_KERNELS(X)                                                                        \
+    X(draw_bits) X(modulate) X(propagate) X(score_risk) X(philox) X(gaussian)
 KERNEL_TABLE(transmit, TRANSMIT_KERNELS)
 
 #endif

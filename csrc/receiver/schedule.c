@@ -1,7 +1,9 @@
-/* The loop of section IV of the paper, with an early stop. */
+/* The loop of section IV of the paper, with an early stop and restarts. */
 #include "receiver/schedule.h"
 
 #include <math.h>
+
+#include "receiver/restarts.h"
 
 /* A frame stops early once its decisions repeat with every |LLR| above this... */
 static const float CONFIDENT_LLR = 6;
@@ -17,7 +19,10 @@ typedef struct {
     uint8_t *last_bits;
     double last_noise_var;
     int quiet_updates; /* of the noise variance, in a row */
-    float confidence;
+    bool stops;
+    /* Of its likeliest attempt so far. */
+    double cost;
+    bool suspect;
 } slot;
 
 struct schedule {
@@ -34,6 +39,7 @@ struct schedule {
     float *llr, *extrinsic, *posterior;
     uint8_t *bits, *verdict;
     size_t *last_row;
+    restarts restarts;
 };
 
 static bool begin_attempt(const schedule *s, slot *frame) {
@@ -67,6 +73,9 @@ static bool detect(schedule *s) {
         slot *frame = &s->slots[row];
         if (frame->iteration)
             frame->state.prior = s->extrinsic + frame->row * s->coded_length;
+        if (frame->restart)
+            frame->state.varied =
+                variation_of(frame->restart, frame->iteration, s->plan.iterations);
         frame->state.extrinsic = s->llr + row * s->coded_length;
         frame->last_noise_var = frame->state.noise_var;
         s->states[row] = &frame->state;
@@ -102,6 +111,8 @@ static bool has_converged(const schedule *s, slot *frame) {
     const uint8_t *bits = s->bits + frame->row * length;
     const bool repeats = frame->iteration > 1 && memcmp(bits, frame->last_bits, length) == 0;
     memcpy(frame->last_bits, bits, length);
+    if (frame->state.varied.extra_noise)
+        return false;
     if (s->batch.learn_noise) {
         const double change = fabs(log(frame->state.noise_var / frame->last_noise_var));
         frame->quiet_updates =
@@ -141,44 +152,48 @@ static void write_result(const schedule *s, const slot *frame) {
             s->kernels->channel_error(s->plan.detector, &frame->state, s->batch.h + first);
 }
 
-/* Returns false if the frame is finished. */
-static bool goes_on(const schedule *s, slot *frame) {
-    frame->iteration++;
-    frame->all_iterations++;
+/* Returns how many attempts have ended, and hands their decisions to the restarts. */
+static size_t end_iteration(const schedule *s) {
+    size_t ended = 0;
+    for (slot *frame = s->slots; frame < s->slots + s->active; frame++) {
+        frame->iteration++;
+        frame->all_iterations++;
+        frame->stops = (s->plan.early_stop && has_converged(s, frame)) ||
+                       frame->iteration == s->plan.iterations;
+        if (frame->stops && s->plan.restarts) {
+            memcpy(s->restarts.bits + ended * s->info_length, s->bits + frame->row * s->info_length,
+                   s->info_length);
+            s->restarts.frames[ended++] = &frame->state;
+        }
+    }
+    return ended;
+}
+
+/* `fit` is that of an attempt which has just ended, or NULL. Returns false for a finished frame. */
+static bool goes_on(const schedule *s, slot *frame, const frame_fit *fit) {
+    const bool counts = !frame->restart || (fit && fit->cost < frame->cost);
     if (s->out.iterations)
         s->out.iterations[frame->index] = (int32_t)frame->all_iterations;
-    const bool stops =
-        (s->plan.early_stop && has_converged(s, frame)) || frame->iteration == s->plan.iterations;
-    bool counts = !frame->restart;
-    if (stops && s->plan.restarts) {
-        float sum = 0;
-        for (size_t i = 0; i < s->info_length; i++)
-            sum += fminf(fabsf(s->posterior[frame->row * s->info_length + i]), 100);
-        sum /= (float)s->info_length;
-        counts |= sum > frame->confidence;
-        frame->confidence = counts ? sum : frame->confidence;
-    }
     if (counts && s->out.bit_errors)
         count_errors(s, frame);
-    if (counts && (stops || s->plan.lockstep))
+    if (counts && (frame->stops || s->plan.lockstep))
         write_result(s, frame);
-    for (size_t i = 0; frame->restart && frame->iteration <= 5 && i < s->coded_length; i++) {
-        const uint64_t word =
-            (i + 1 + (frame->restart * 8 + frame->iteration) * 1000003) * 0x9e3779b97f4a7c15;
-        s->extrinsic[frame->row * s->coded_length + i] +=
-            3 * 0x1p-63f * (float)(int64_t)((word ^ word >> 29) * 0xbf58476d1ce4e5b9);
+    if (counts && fit) {
+        frame->cost = fit->cost;
+        frame->suspect = is_suspect(&frame->state, *fit, s->posterior + frame->row * s->info_length,
+                                    s->info_length);
     }
-    if (!stops)
-        return true;
-    return frame->restart++ < s->plan.restarts && frame->confidence < 10 &&
-           frame->all_iterations >= s->plan.iterations && begin_attempt(s, frame);
+    if (!fit)
+        return !frame->stops;
+    return frame->suspect && frame->restart++ < s->plan.restarts && begin_attempt(s, frame);
 }
 
 /* The frames that go on keep their order, and the slots of the others move behind them. */
 static void retire_frames(schedule *s) {
+    const frame_fit *next_fit = s->restarts.fits;
     size_t kept = 0;
     for (size_t i = 0; i < s->active; i++)
-        if (goes_on(s, &s->slots[i])) {
+        if (goes_on(s, &s->slots[i], s->slots[i].stops && s->plan.restarts ? next_fit++ : NULL)) {
             const slot spare = s->slots[kept];
             s->slots[kept++] = s->slots[i];
             s->slots[i] = kept > i ? s->slots[i] : spare;
@@ -186,11 +201,16 @@ static void retire_frames(schedule *s) {
     s->active = kept;
 }
 
+/* A user's decoder and encoder run in the user's floating-point mode. */
 fastrx_status fastrx_schedule_step(schedule *s) {
     bool valid;
+    size_t ended = 0;
     IN_KERNEL_MODE(valid = detect(s));
-    /* A user's decoder runs in the user's floating-point mode. */
-    const fastrx_status status = valid ? decode(s) : FASTRX_BAD_SAMPLE;
+    fastrx_status status = valid ? decode(s) : FASTRX_BAD_SAMPLE;
+    if (status == FASTRX_OK)
+        IN_KERNEL_MODE(ended = end_iteration(s));
+    if (ended)
+        status = fit_decisions(&s->restarts, s->work, ended);
     if (status == FASTRX_OK)
         IN_KERNEL_MODE(retire_frames(s));
     return status;
@@ -211,6 +231,8 @@ static void lay_out(schedule *s, arena *memory) {
     s->posterior = TAKE(memory, float, s->width * s->info_length);
     s->llr = TAKE(memory, float, s->width * s->coded_length);
     s->extrinsic = TAKE(memory, float, s->width * s->coded_length);
+    if (s->plan.restarts)
+        lay_out_restarts(&s->restarts, s->width, memory);
     for (size_t i = 0; i < s->width; i++) {
         float *planes = TAKE_ZEROS(memory, float, planes_of(detector) * detector->spec.link->plane);
         uint8_t *last_bits = TAKE(memory, uint8_t, s->info_length);
@@ -232,7 +254,10 @@ schedule *fastrx_schedule_create(const receiver_plan *plan, const fastrx_batch *
         .coded_length = link->coded_length,
         .info_length = plan->decoder->info_length,
         .width = plan->lockstep ? batch->frames : smaller(best_width, batch->frames),
+        .restarts = {.detector = plan->detector, .decoder = plan->decoder},
     };
+    if (plan->detector->traits->needs_channel)
+        s.plan.restarts = 0; /* there is no channel to lose */
     arena memory = {0};
     do
         lay_out(&s, &memory);

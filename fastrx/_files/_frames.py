@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import fastrx
 from fastrx._files._disk import DiskArray
 from fastrx._files._formats import open_array
+from fastrx.link import Link
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class FrameFile:
 
 def open_frames(
     path: Path,
-    link: "fastrx.Link",
+    link: Link,
     name: str,
     variable: str | None = None,
     layout: str | None = None,

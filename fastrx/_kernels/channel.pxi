@@ -2,6 +2,15 @@
 
 cimport fastrx.capi as capi
 
+
+cdef extern from "channel/channel.h" nogil:
+    ctypedef struct complex_double
+
+    size_t fastrx_channel_rank(const capi.fastrx_channel *channel)
+    void fastrx_channel_row(
+        const capi.fastrx_channel *channel, size_t position, complex_double *row)
+
+
 MAX_POSITIONS = capi.FASTRX_MAX_POSITIONS
 MAX_RANK = capi.FASTRX_MAX_RANK
 MAX_FACTOR_ENTRIES = capi.FASTRX_MAX_FACTOR_ENTRIES
@@ -30,6 +39,15 @@ cdef class Channel:
 
     def __dealloc__(self):
         capi.fastrx_channel_destroy(self.handle)
+
+    def rank(self):
+        return fastrx_channel_rank(self.handle)
+
+    def rows(self, positions):
+        result = np.empty((len(positions), self.rank() + 1), np.complex128)
+        for position, row in zip(positions, result):
+            fastrx_channel_row(self.handle, position, <complex_double *>room(row))
+        return result
 
     def update(self, observed, variance):
         cdef size_t frames = len(observed), variance_step = len(variance) > 1

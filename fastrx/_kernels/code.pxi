@@ -7,6 +7,7 @@ cimport fastrx.capi as capi
 
 cdef extern from "code/conv/conv.h" nogil:
     size_t fastrx_code_wrap(const capi.fastrx_code *code)
+    bint decodes_every_circle(const capi.fastrx_code *code, size_t info_length)
     bint fastrx_code_has_length(const capi.fastrx_code *code, size_t info_length)
 
 
@@ -53,6 +54,9 @@ cdef class Code:
 
     def info_length(self, size_t capacity):
         return capi.fastrx_info_length(self.handle, capacity)
+
+    def decodes_every_circle(self, size_t info_length):
+        return decodes_every_circle(self.handle, info_length)
 
     def has_length(self, size_t info_length):
         return fastrx_code_has_length(self.handle, info_length)

@@ -10,6 +10,25 @@ cdef extern from "link/transmit.h" nogil:
         uint64_t seed
         uint64_t first
         size_t count
+        const uint64_t *chosen
+
+    enum:
+        C_RISK_TILE "RISK_TILE"
+
+    ctypedef struct risk_model:
+        const capi.fastrx_link *link
+        const capi.fastrx_channel *channel
+        size_t probes
+        size_t pilot_count
+        const uint32_t *pilots
+        const capi.fastrx_complex *gain
+        const capi.fastrx_complex *error
+
+    ctypedef struct risk_scores:
+        float *fade
+        float *mislead
+        float *power
+        uint8_t *coin
 
     void fastrx_draw_bits(const fastrx_draw *draw, size_t length, uint8_t *bits)
     capi.fastrx_status fastrx_modulate(
@@ -18,12 +37,19 @@ cdef extern from "link/transmit.h" nogil:
         const capi.fastrx_channel *channel, const fastrx_draw *draw, size_t antennas,
         double noise_var, const capi.fastrx_complex *x, capi.fastrx_complex *h,
         capi.fastrx_complex *y)
+    capi.fastrx_status fastrx_score_risk(
+        const risk_model *model, const fastrx_draw *draw, const risk_scores *scores)
     void fastrx_philox(uint32_t *counter, uint64_t key)
     void fastrx_gaussian(
         size_t count, const uint32_t *first, const uint32_t *second, capi.fastrx_complex *z)
 
 
 MAX_ANTENNAS = capi.FASTRX_MAX_ANTENNAS
+RISK_TILE = C_RISK_TILE
+
+
+cdef fastrx_draw draw_of(uint64_t seed, frames) except *:
+    return fastrx_draw(seed, 0, len(frames), <const uint64_t *>data(frames))
 
 
 cdef class Link:
@@ -62,17 +88,12 @@ cdef class Link:
         cdef capi.fastrx_complex *to_x = <capi.fastrx_complex *>room(x)
         cdef const uint8_t *from_coded = <const uint8_t *>data(coded)
         with nogil:
-            status = fastrx_modulate(
-                self.handle, frames, from_coded, to_x
-            )
+            status = fastrx_modulate(self.handle, frames, from_coded, to_x)
         check(status)
         return x
 
-    def propagate(
-        self, Channel channel not None, uint64_t seed, uint64_t first, double noise_var,
-        x,
-    ):
-        cdef fastrx_draw draw = fastrx_draw(seed, first, x.shape[0])
+    def propagate(self, Channel channel not None, uint64_t seed, frames, double noise_var, x):
+        cdef fastrx_draw draw = draw_of(seed, frames)
         cdef capi.fastrx_status status
         h = np.empty((draw.count, self.antennas * self.positions), np.complex64)
         y = np.empty_like(h)
@@ -81,16 +102,40 @@ cdef class Link:
         cdef const capi.fastrx_complex *from_x = <const capi.fastrx_complex *>data(x)
         with nogil:
             status = fastrx_propagate(
-                channel.handle, &draw, self.antennas, noise_var,
-                from_x, to_h, to_y,
+                channel.handle, &draw, self.antennas, noise_var, from_x, to_h, to_y
             )
         check(status)
         return h, y
 
+    def score_risk(
+        self, Channel channel not None, pilots, gain, error,
+        uint64_t seed, uint64_t first, size_t count,
+    ):
+        cdef risk_model model = risk_model(
+            link=self.handle,
+            channel=channel.handle,
+            probes=len(gain),
+            pilot_count=len(pilots),
+            pilots=<const uint32_t *>data(pilots),
+            gain=<const capi.fastrx_complex *>data(gain),
+            error=<const capi.fastrx_complex *>data(error),
+        )
+        fade, mislead, power = np.empty((3, count), np.float32)
+        coin = np.empty(count, np.uint8)
+        cdef risk_scores scores = risk_scores(
+            <float *>room(fade), <float *>room(mislead), <float *>room(power), <uint8_t *>room(coin)
+        )
+        cdef fastrx_draw draw = fastrx_draw(seed, first, count, NULL)
+        cdef capi.fastrx_status status
+        with nogil:
+            status = fastrx_score_risk(&model, &draw, &scores)
+        check(status)
+        return fade, mislead, power, coin
 
-def draw_bits(uint64_t seed, uint64_t first, size_t count, size_t length):
-    cdef fastrx_draw draw = fastrx_draw(seed, first, count)
-    bits = np.empty((count, length), np.uint8)
+
+def draw_bits(uint64_t seed, frames, size_t length):
+    cdef fastrx_draw draw = draw_of(seed, frames)
+    bits = np.empty((draw.count, length), np.uint8)
     cdef uint8_t *to_bits = <uint8_t *>room(bits)
     with nogil:
         fastrx_draw_bits(&draw, length, to_bits)

@@ -23,6 +23,8 @@ cdef extern from "receiver/schedule.h" nogil:
 
     ctypedef struct decoder:
         capi.fastrx_status (*decode)(decoder *, const decoder_call *) noexcept nogil
+        capi.fastrx_status (*encode)(decoder *, size_t, const uint8_t *, uint8_t *) noexcept nogil
+        const void *code
         size_t info_length
         size_t width
 
@@ -56,14 +58,40 @@ cdef extern from "code/conv/conv.h" nogil:
         bint has_prior, bint wants_extrinsics)
 
 
-cdef struct python_decoder:
-    decoder base
-    void *loop
+cdef extern from "receiver/misfit.h" nogil:
+    capi.fastrx_status fastrx_misfit(
+        const capi.fastrx_detector *detector, const capi.fastrx_batch *batch,
+        const capi.fastrx_complex *x, double *misfit)
 
 
-cdef capi.fastrx_status call_python(decoder *base, const decoder_call *call) noexcept nogil:
+def misfit(Detector detector not None, frames, x):
+    cdef capi.fastrx_batch batch = batch_of(frames)
+    cdef capi.fastrx_status status
+    result = np.empty(batch.frames)
+    cdef const capi.fastrx_complex *from_x = <const capi.fastrx_complex *>data(x)
+    cdef double *to_result = <double *>room(result)
+    with nogil:
+        status = fastrx_misfit(detector.handle, &batch, from_x, to_result)
+    check(status)
+    return result
+
+
+cdef capi.fastrx_status call_encode(
+    decoder *self, size_t frames, const uint8_t *bits, uint8_t *coded
+) noexcept nogil:
     with gil:
-        loop = <Loop>(<python_decoder *>base).loop
+        loop = <Loop>self.code
+        try:
+            loop.encode_in_python(frames, bits, coded)
+        except BaseException as error:
+            loop.failure = error
+            return capi.FASTRX_BAD_ARGUMENT
+    return capi.FASTRX_OK
+
+
+cdef capi.fastrx_status call_decode(decoder *self, const decoder_call *call) noexcept nogil:
+    with gil:
+        loop = <Loop>self.code
         try:
             loop.decode_in_python(call)
         except BaseException as error:  # Ctrl-C too must reach the caller
@@ -80,7 +108,7 @@ cdef int copy_from(void *destination, array) except -1:
 cdef class Loop:
     cdef schedule *handle
     cdef decoder *native
-    cdef python_decoder python
+    cdef decoder python
     cdef size_t coded_length
     cdef object code, borrowed, failure
 
@@ -96,10 +124,11 @@ cdef class Loop:
                 raise MemoryError
         else:
             # A call into Python is dear, so it takes the whole batch.
-            self.python.base = decoder(call_python, plan.info_length, SIZE_MAX)
-            self.python.loop = <void *>self
+            self.python = decoder(
+                call_decode, call_encode, <void *>self, plan.info_length, SIZE_MAX
+            )
 
-        cdef decoder *chosen = self.native if self.native else &self.python.base
+        cdef decoder *chosen = self.native if self.native else &self.python
         cdef receiver_plan c_plan = receiver_plan(
             detector=detector.handle,
             code=chosen,
@@ -137,6 +166,11 @@ cdef class Loop:
         if ok is not None:
             copy_from(call.verdict, np.where(ok, FRAME_OK, FRAME_WRONG).astype(np.uint8))
         return 0
+
+    cdef int encode_in_python(self, size_t frames, const uint8_t *bits, uint8_t *coded) except -1:
+        decided = np.empty((frames, self.python.info_length), np.uint8)
+        memcpy(room(decided), bits, decided.nbytes)
+        return copy_from(coded, self.code.encode(decided, self.coded_length))
 
     def advance(self, size_t steps=SIZE_MAX):
         """Runs so many iterations, or to the end. Returns whether there was any left to run."""

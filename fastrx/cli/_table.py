@@ -24,17 +24,29 @@ _COLUMNS: dict[str, Callable[[Point], str]] = {
     "iter": lambda p: f"{p.mean_iterations:.1f}",
     "frames/s": lambda p: f"{p.frames_per_second:.0f}",
 }
+_RARE_COLUMNS: dict[str, Callable[[Point], str]] = {
+    "decoded": lambda p: str(p.decoded_frames),
+    "seen": lambda p: str(p.seen_frame_errors),
+    "floor": lambda p: f"{p.hidden_floor:.1e}" if p.hidden_floor else "-",
+}
 
 
 def print_table(points: Sequence[Point]) -> None:
     """The table on standard output, and any caveats on standard error."""
-    rows = [list(_COLUMNS), *([cell(point) for cell in _COLUMNS.values()] for point in points)]
+    rare = any(point.rare for point in points)
+    columns = _COLUMNS | _RARE_COLUMNS if rare else _COLUMNS
+    rows = [list(columns), *([cell(point) for cell in columns.values()] for point in points)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for index, row in enumerate(rows):
         if index > 1 and points[index - 1].curve != points[index - 2].curve:
             print()
         print(row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:]), sep="  ")
 
+    if rare:
+        note(
+            "errors are weighted from those seen in the decoded frames; a FER under 'floor' that "
+            "does not depend on the channel could have been missed"
+        )
     if len(isas := sorted({isa for point in points for isa in point.isa})) > 1:
         note(f"the counts come from {' and '.join(isas)}; set FASTRX_ISA to repeat them exactly")
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import fastrx
 from fastrx._files import FrameFile, open_frames, require_not_an_input, write_frames
+from fastrx.detector import TRAITS
 
 _VALUES_PER_BATCH = 2**19  # bounds the memory
 # Each field of a Reception that can be saved: its flag, and what it holds.
@@ -132,7 +133,7 @@ def _scenario(args: argparse.Namespace) -> "fastrx.Scenario":
 def _known_channel(
     args: argparse.Namespace, receiver: "fastrx.Receiver", received: FrameFile
 ) -> FrameFile | None:
-    if (receiver.name == "perfect-csi") != (args.known_channel is not None):
+    if TRAITS[receiver.name].needs_channel != (args.known_channel is not None):
         raise ValueError("--known-channel FILE and --receiver perfect-csi go only together")
     if args.known_channel is None:
         return None

@@ -26,6 +26,7 @@ _SCENARIO_FLAGS = (
     "iterations",
     "algorithm",
     "learn_noise",
+    "rare",
 )
 
 
@@ -48,13 +49,14 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
         "--max-frames",
         type=count,
         metavar="N",
-        help=f"or at N frames (1000000, or {_FIRST_LOOK_FRAMES} without a scenario)",
+        help=f"or at N frames (1000000, or {_FIRST_LOOK_FRAMES} without a scenario or --rare)",
     )
     add("--target-ber", type=float, metavar="BER", help="end a curve once it is under this BER")
     add("--seed", type=count, metavar="N", help="of the bits, channels and noise (0)")
     add("--iterations", type=count, metavar="N", help="the most for any frame (15)")
     add("--algorithm", metavar="NAME", help="of demapper and decoder, such as max-log (log-map)")
     add("--learn-noise", action="store_true", default=None, help="do not tell receivers the noise")
+    add("--rare", action="store_true", default=None, help="decode mostly the frames at risk")
 
     group = parser.add_argument_group("where to run it; these do not change the counts")
     group.add_argument("--workers", type=count, metavar="N", help="threads, or a cluster's cores")
@@ -117,7 +119,7 @@ def _run_on_engine(args: argparse.Namespace) -> None:
 
 def _load(args: argparse.Namespace) -> fastrx.Scenario:
     overrides = {key: value for key in _SCENARIO_FLAGS if (value := getattr(args, key)) is not None}
-    if args.scenario is None:
+    if args.scenario is None and not args.rare:
         overrides.setdefault("max_frames", _FIRST_LOOK_FRAMES)
     scenario = fastrx.load_scenario(args.scenario, **overrides)
     if args.plot:

@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,12 @@ def decoder_of(
     return PlugInDecoder(code, info_length, algorithm)
 
 
+class _Results(NamedTuple):
+    posterior: Floats
+    extrinsic: Floats
+    ok: NDArray[np.bool_] | None
+
+
 class PlugInDecoder:
     """Calls a code's `decode` with the optional arguments it asks for, and checks the result."""
 
@@ -94,20 +100,36 @@ class PlugInDecoder:
         """For one batch, whose state it will hold."""
         return copy.copy(self)
 
-    def __call__(
-        self, llr: Floats, last_rows: NDArray[np.intp]
-    ) -> tuple[Floats, Floats, NDArray[np.bool_] | None]:
-        """Posteriors, extrinsics and verdicts. `last_rows` are negative at a first iteration."""
-        state = {} if self.state is None or last_rows[0] < 0 else {"state": self.state[last_rows]}
+    def encode(self, bits: Bits, coded_length: int) -> Bits:
+        return encode(self._code, bits, coded_length)
+
+    def __call__(self, llr: Floats, last_rows: NDArray[np.intp]) -> _Results:
+        """`last_rows` are negative at a frame's first iteration."""
+        new = last_rows < 0
+        if self.state is None or new.all():
+            *results, self.state = self._decode(llr)
+        elif not new.any():
+            *results, self.state = self._decode(llr, state=self.state[last_rows])
+        else:  # restarts begin while other frames go on
+            first = self._decode(llr[new])
+            later = self._decode(llr[~new], state=self.state[last_rows[~new]])
+            order = np.argsort(np.argsort(~new, kind="stable"))
+            *results, self.state = (
+                None if a is None or b is None else np.concatenate([a, b])[order]
+                for a, b in zip(first, later, strict=True)
+            )
+        return _Results(*results)
+
+    def _decode(self, llr: Floats, **state: NDArray[Any]) -> list[Any]:
         output = self._code.decode(llr, **self._options, **state)
         posterior = self._read_llrs(output, "llr", (len(llr), self._info_length))
         extrinsic = self._read_llrs(output, "extrinsic", (len(llr), llr.shape[1]))
-        self.state = getattr(output, "state", None) if self._keeps_state else None
-        if self.state is not None:
+        kept = getattr(output, "state", None) if self._keeps_state else None
+        if kept is not None:
             name = f".state in {_result_of(self._code, 'decode')}"
-            self.state = _arrays.as_array(name, self.state)
-            _require_shape(name, self.state.shape, (len(llr), *self.state.shape[1:]))
-        return posterior, extrinsic, _verdict(output, len(llr))
+            kept = _arrays.as_array(name, kept)
+            _require_shape(name, kept.shape, (len(llr), *kept.shape[1:]))
+        return [posterior, extrinsic, _verdict(output, len(llr)), kept]
 
     def _read_llrs(self, output: object, field: str, shape: Shape) -> Floats:
         if not hasattr(output, field):

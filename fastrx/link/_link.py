@@ -139,15 +139,11 @@ class Link(Compiled[_native.Link]):
 
         Frame i depends on (seed, start + i) alone. Another SNR only scales its noise.
         """
-        noise_var = 10 ** (-_checks.real("snr_db", snr_db, -100, 200) / 10)
+        snr_db = _checks.real("snr_db", snr_db, -100, 200)
         count = _checks.integer("count", count, 0, 2**32 - 1)
         seed = _checks.integer("seed", seed, 0, _LARGEST_SEED)
         start = _checks.integer("start", start, 0, 2**64 - max(count, 1))
-        bits = _native.draw_bits(seed, start, count, self.info_length)
-        x = self.modulate(bits)
-        h, y = self._kernel.propagate(kernel_of(self.channel), seed, start, noise_var, x)
-        shape = (count, *received_shape(self))
-        return Frames(bits, x, h.reshape(shape), y.reshape(shape), noise_var)
+        return transmit_chosen(self, snr_db, seed, np.uint64(start) + np.arange(count, dtype="u8"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.code, self.constellation, self.channel
@@ -161,6 +157,16 @@ class Link(Compiled[_native.Link]):
             f"<Link of {self.info_length} bits: {self.code!r}, {self.constellation!r}, "
             f"{self.channel!r}, {len(self.pilots)} pilots{antennas}>"
         )
+
+
+def transmit_chosen(link: Link, snr_db: float, seed: int, frames: NDArray[np.uint64]) -> Frames:
+    """`link.transmit` for any frames, by their numbers, and without its checks."""
+    noise_var = 10 ** (-snr_db / 10)
+    bits = _native.draw_bits(seed, frames, link.info_length)
+    x = link.modulate(bits)
+    h, y = kernel_of(link).propagate(kernel_of(link.channel), seed, frames, noise_var, x)
+    shape = (len(frames), *received_shape(link))
+    return Frames(bits, x, h.reshape(shape), y.reshape(shape), noise_var)
 
 
 def received_shape(link: Link) -> Shape:

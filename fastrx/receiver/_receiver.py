@@ -15,7 +15,7 @@ from fastrx._kernels import _native
 from fastrx.channel import ChannelPrior
 from fastrx.code import decoder_of
 from fastrx.detector import TRAITS, Batch, Detector, admit
-from fastrx.link import Link
+from fastrx.link import Link, received_shape
 from fastrx.receiver import _loop
 
 _MAX_ITERATIONS = 1000
@@ -43,9 +43,9 @@ class Receiver(Compiled[_loop.Plan]):
 
     With `early_stop`, a frame ends once its decisions repeat and all its |LLR| exceed 6.
     `algorithm` applies to the demapper and to a `ConvCode`. `damping` is the step size of the EP
-    rules. `channel` is the prior to assume in place of the link's. A frame that ends with a mean
-    |LLR| below 10 is tried again along another path, up to `restarts` times, and its most confident
-    result counts.
+    rules. `channel` is the prior to assume in place of the link's. A frame whose decisions do
+    not fit its samples (see `misfit`) is tried again from another start, up to `restarts` times,
+    and its likeliest result counts.
 
     >>> link = Link.preset("etu-16qam")
     >>> frames = link.transmit(snr_db=16, count=4)
@@ -139,6 +139,35 @@ class Receiver(Compiled[_loop.Plan]):
                 yield copy.deepcopy(_reception(batch, outputs))
             if loop.advance():
                 yield _reception(batch, outputs)
+        except _native.BadSample:
+            batch.name_bad_sample()
+
+    def misfit(
+        self, y: ArrayLike, noise_var: ArrayLike | None, bits: ArrayLike
+    ) -> NDArray[np.float64]:
+        """How badly (..., info_length) bits explain the samples: one number for each frame.
+
+        It is about N(0, 1) if the bits, the channel's prior and the noise level are right, and far
+        above that for a frame that has locked onto a wrong channel. With `noise_var=None` it tests
+        only whether the residuals have a Gaussian's tails.
+
+        >>> link = Link.preset("etu-16qam")
+        >>> frames = link.transmit(snr_db=16, count=2)
+        >>> Receiver(link).misfit(frames.y, frames.noise_var, frames.bits[[0, 0]]) > 4
+        array([False,  True])
+        """
+        estimator = self.detector
+        if TRAITS[self.name].needs_channel:
+            estimator = Detector(self.link, channel=self.channel)
+        batch = Batch.admit(received_shape(self.link), y, noise_var, None, estimates=False)
+        x = self.link.modulate(bits)
+        if x.shape[:-1] != batch.shape:
+            raise ValueError(
+                f"bits must have shape {(*batch.shape, self.link.info_length)}, "
+                f"one row for each frame of y, got {np.shape(bits)}"
+            )
+        try:
+            return _native.misfit(kernel_of(estimator), batch, x).reshape(batch.shape)
         except _native.BadSample:
             batch.name_bad_sample()
 

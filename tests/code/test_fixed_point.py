@@ -55,18 +55,19 @@ def test_small_whole_numbers_are_exact(arguments, rng):
 
 @several_codes
 @pytest.mark.parametrize("scale", [1e-30, 1, 3, 1e28])
-def test_any_magnitude_is_resolved_to_a_few_steps(arguments, scale, rng):
+def test_any_magnitude_decodes_exactly_like_its_rounded_llrs(arguments, scale, rng):
+    """The step is the one that docs/maths.md states."""
     code, reference, _, llr = frames_of(rng, arguments)
     llr = np.float32(scale * llr)
-    expected, largest = reference.decode(llr, algorithm="max-log"), abs(llr).max()
-    # Five deviations of the rounding of the bits in which two paths differ, about 8 an output.
-    outputs = len(code.generators)
-    tolerance = 5 * np.sqrt(8 * outputs / 12) * largest * outputs / 2048
+    largest = abs(llr).max(axis=1, keepdims=True).astype(float)
+    memory = max(abs(g) for g in code.generators).bit_length() - 1
+    levels = 65534 // (3 * memory + 18) // len(code.generators)
+    step = 2 ** np.ceil(np.log2(largest / levels))
+    expected = reference.decode((llr / step).round(), algorithm="max-log")
     for _ in each_isa():
         decoded = code.decode(llr, **FIXED)
-        assert_close_below(decoded.llr, expected.llr, 4 * largest, tolerance)
-        assert_close_below(decoded.extrinsic, expected.extrinsic, 4 * largest, tolerance)
-        assert (decoded.llr != code.decode(llr, algorithm="max-log").llr).mean() > 0.9
+        assert_close_below(decoded.llr / step, expected.llr, 4 * largest / step, 1e-4)
+        assert_close_below(decoded.extrinsic / step, expected.extrinsic, 4 * largest / step, 0)
 
 
 @several_codes

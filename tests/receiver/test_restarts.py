@@ -1,10 +1,13 @@
 """Restarts rescue frames that have lost their channel, and touch no others."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from checks import assert_identical
 from numpy.testing import assert_array_equal
 
-from fastrx import Link, Receiver
+from fastrx import ConvCode, Link, Receiver
 from fastrx.receiver import score
 
 
@@ -25,17 +28,61 @@ def test_they_rescue_lost_frames_and_leave_the_others(link, frames, learn):
     plain = Receiver(link, "ep-parallel").decode(frames.y, noise_var)
     retried = Receiver(link, "ep-parallel", restarts=6).decode(frames.y, noise_var)
     wrong_before, wrong_after = ((r.bits != frames.bits).any(axis=1) for r in (plain, retried))
-    assert wrong_after.sum() < 0.8 * wrong_before.sum()
+    assert wrong_after.sum() < 0.7 * wrong_before.sum()
 
     untouched = retried.iterations == plain.iterations
-    assert_array_equal(untouched, (abs(plain.llr).mean(axis=1) >= 10) | (plain.iterations < 15))
+    if not learn:
+        fits = Receiver(link).misfit(frames.y, noise_var, plain.bits) <= 3
+        assert_array_equal(untouched, fits)
     assert_array_equal(retried.llr[untouched], plain.llr[untouched])
     rescued = wrong_before & ~wrong_after
-    assert (retried.iterations[rescued] > 15).all()
     error_before, error_after = (
         np.mean(abs(r.channel - frames.h)[rescued] ** 2) for r in (plain, retried)
     )
     assert error_after < error_before / 10
+
+
+def test_the_likeliest_result_is_kept(link, frames):
+    y, noise_var = frames.y[:60], frames.noise_var
+    covariance = link.channel.covariance()
+
+    def cost(bits):
+        x = link.modulate(bits).astype(complex)
+        total = noise_var * np.eye(link.size) + x[:, :, None] * covariance * x[:, None].conj()
+        form = np.einsum("fi,fi->f", y.conj(), np.linalg.solve(total, y[..., None])[..., 0])
+        return form.real + np.linalg.slogdet(total)[1]
+
+    costs = [cost(Receiver(link, restarts=n).decode(y, noise_var).bits) for n in (0, 2, 8)]
+    changes = np.diff(costs, axis=0)
+    assert changes.max() < 1e-6
+    assert (changes.min(axis=1) < -10).all()
+
+
+def test_a_wrong_lock_that_looks_confident_is_found():
+    paper = Link.preset("etu-16qam")
+    link = Link(paper.code, paper.constellation, paper.channel, pilots=6)
+    frames = link.transmit(24, 8000)
+    plain, retried = (Receiver(link, restarts=n).decode(frames.y, frames.noise_var) for n in (0, 8))
+    confident = (plain.bits != frames.bits).any(axis=1) & (abs(plain.llr).mean(axis=1) > 10)
+    assert confident.sum() >= 10
+    assert (retried.bits != frames.bits)[confident].any(axis=1).mean() < 0.2
+
+
+def test_a_plug_in_restarts_like_the_code_it_wraps_and_with_a_fresh_state(link, frames):
+    class Counting(ConvCode):
+        def decode(self, llr, state=None):
+            age = np.zeros(len(llr), int) if state is None else state + 1
+            assert age.max() < 15
+            decoded = super().decode(llr)
+            return SimpleNamespace(llr=decoded.llr, extrinsic=decoded.extrinsic, state=age)
+
+    wrapped = Link(Counting(link.code.generators), link.constellation, link.channel, pilots=3)
+    ours, theirs = (
+        Receiver(each, restarts=3).decode(frames.y[:100], frames.noise_var)
+        for each in (link, wrapped)
+    )
+    assert ours.iterations.max() > 30
+    assert_identical(theirs, ours)
 
 
 def test_every_way_in_gives_the_same_result(link, frames):

@@ -180,3 +180,12 @@ def flags(*command):
         main([*command, "--help"])
     invocations = re.findall(r"(?m)^ {2,4}(-\S+(?: \S+)*)", text.getvalue())
     return sorted(re.findall(r"(?<!\S)--?\w[\w-]*", " ".join(invocations)))
+
+
+def retired_receivers():
+    qpsk, channel = Constellation.qam(4), priors()["profile"]
+    circular = ConvCode((0o133, 0o171, 0o165), termination="tail-biting")
+    return {
+        "short tail-biting": Receiver(Link(circular, qpsk, channel, 4)),
+        "restarts": Receiver(Link(ConvCode((0o7, 0o5)), qpsk, channel, 4), restarts=2),
+    }

@@ -72,3 +72,21 @@ def test_a_stored_run_resumes_where_it_stopped(tmp_path):
     assert lines[: len(stored)] == stored
     added = csv.DictReader([lines[0], *lines[len(stored) :]])
     assert min(int(row["first_frame"]) for row in added) == 128
+
+
+@pytest.mark.parametrize("label", ["restarts", "short tail-biting"])
+def test_curves_that_are_now_computed_otherwise_start_afresh(label, tmp_path):
+    out = Path(shutil.copy(DATA / "retired.csv", tmp_path))
+    receiver = cases.retired_receivers()[label]
+    with pytest.warns(UserWarning, match="start from zero"):
+        (point,) = fastrx.simulate(receiver.link, {label: receiver}, 2, max_frames=64, out=out)
+    assert point.curve not in {stored["curve"] for stored in POINTS["retired.csv"]}
+
+
+def test_a_line_of_sight_keeps_its_hash_only_with_the_phase_it_had():
+    def hash_of(**options):
+        channel = {"profile": "TDL-D", "delay_spread": 1e-7, **options}
+        scenario = fastrx.load_scenario(channel=channel, receivers="ep", snr_db=0, max_frames=1)
+        return scenario.simulate()[0].curve
+
+    assert hash_of(known_phase=True) == "ce622897d276557ff" != hash_of()

@@ -63,12 +63,10 @@ def interface():
 def write_retired_results(out, line_of_sight):
     """Curves that later versions compute in another way, and so do not resume."""
     code, qpsk, channel = ConvCode((0o7, 0o5)), Constellation.qam(4), cases.priors()["profile"]
-    circular = ConvCode((0o133, 0o171, 0o165), termination="tail-biting")
     for label, receiver in {
         "line of sight": Receiver(Link(code, qpsk, line_of_sight, 4)),
         "no fingerprint": Receiver(Link(cases.Repeat(), qpsk, channel, 4)),
-        "short tail-biting": Receiver(Link(circular, qpsk, channel, 4)),
-        "restarts": Receiver(Link(code, qpsk, channel, 4), restarts=2),
+        **cases.retired_receivers(),
     }.items():
         fastrx.simulate(receiver.link, {label: receiver}, [2, 5], max_frames=64, out=out)
     grid = {"link": {"preset": "etu-16qam-grid"}, "channel": {"profile": "rayleigh"}}

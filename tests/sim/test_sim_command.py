@@ -110,7 +110,7 @@ def test_no_output_replaces_a_file_of_the_scenario(small_scenario, command):
 )
 def test_a_run_that_breaks_says_how_to_resume(small_scenario, command, monkeypatch, error, words):
     def fail_at_high_snr(job, run_job=_coordinator.run_job):
-        if job.snr_db > 10:
+        if job.source.snr_db > 10:
             raise error
         return run_job(job)
 

@@ -1,6 +1,8 @@
 /* Chooses the method that suits a prior. Independent gains need none: they have a closed form. */
 #include "channel/kernels/solver.h"
 
+#include <math.h>
+
 #include "channel/kernels/cholesky.h"
 
 void lay_out_solver(solver *s, const fastrx_channel *c, arena *memory) {
@@ -124,4 +126,36 @@ void solve(const solver *s, factorisation *f, size_t frames, const planes *in,
         else
             solve_independent(c, in[i], posterior[i], others);
     }
+}
+
+/* Each gain is a coefficient of its own, scaled by the root of its variance. */
+static void add_independent_cost(const fastrx_channel *c, planes in, prior_cost *cost) {
+    for (size_t i = 0; i < c->positions; i++) {
+        const double lambda = in.real[i], system = 1 + lambda * c->variance[i];
+        const double re = in.re[i] - lambda * c->mean_re[i], im = in.im[i] - lambda * c->mean_im[i];
+        cost->energy += c->variance[i] * (re * re + im * im) / (system * system);
+        cost->log_determinant += log(system);
+    }
+}
+
+/* Both kinds of factorisation hold the reciprocals of L's diagonal. */
+static void add_cost(const solver *s, factorisation *f, size_t frame, prior_cost *cost) {
+    const bool small = s->channel->is_small;
+    for (size_t j = 0; j < s->channel->rank; j++) {
+        const complex_double g = small ? (complex_double){*g_lane(&s->small.taps[j].re, frame),
+                                                          *g_lane(&s->small.taps[j].im, frame)}
+                                       : value_of(s->coefficients, 0, j);
+        cost->energy += g.re * g.re + g.im * g.im;
+        cost->log_determinant -= 2 * log(small ? *g_lane(&f->lower[triangle(j) + j].re, frame)
+                                               : value_of(f->inverse_factor, j, j).re);
+    }
+}
+
+void solve_in_place(const solver *s, factorisation *f, size_t frames, const planes *messages,
+                    prior_cost *cost) {
+    for (size_t i = 0; !s->channel->rank && i < frames; i++)
+        add_independent_cost(s->channel, messages[i], &cost[i]);
+    solve(s, f, frames, messages, messages, NULL);
+    for (size_t i = 0; i < frames; i++)
+        add_cost(s, f, i, &cost[i]);
 }

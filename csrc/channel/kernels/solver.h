@@ -104,6 +104,7 @@ INLINE size_t share_length(const solver *s) { return s->channel->taps * s->strid
 #define lay_out_solver VARIANT(lay_out_solver)
 #define lay_out_factorisation VARIANT(lay_out_factorisation)
 #define solve VARIANT(solve)
+#define solve_in_place VARIANT(solve_in_place)
 
 void lay_out_solver(solver *s, const fastrx_channel *channel, arena *memory);
 void lay_out_factorisation(factorisation *f, const solver *s, arena *memory);
@@ -111,6 +112,16 @@ void lay_out_factorisation(factorisation *f, const solver *s, arena *memory);
 /* For up to s->width frames. The padding of `in` must be finite. `extrinsic` may be NULL. */
 void solve(const solver *s, factorisation *f, size_t frames, const planes *in,
            const planes *posterior, const planes *extrinsic);
+
+/* The prior's part in the likelihood of the messages. */
+typedef struct {
+    double energy;          /* of the coefficients' posterior mean */
+    double log_determinant; /* of the system */
+} prior_cost;
+
+/* Replaces the messages by the posterior, and adds to each frame's `cost`. */
+void solve_in_place(const solver *s, factorisation *f, size_t frames, const planes *messages,
+                    prior_cost *cost);
 
 /* ---- A small channel (small.c) ---- */
 

@@ -173,6 +173,10 @@ fastrx_status fastrx_encode(const fastrx_code *code, size_t frames, size_t info_
     return conv_kernels()->encode(&call);
 }
 
+static fastrx_status encode_for(decoder *self, size_t frames, const uint8_t *bits, uint8_t *coded) {
+    return fastrx_encode(self->code, frames, self->info_length, bits, coded);
+}
+
 decoder *fastrx_conv_decoder(const fastrx_code *code, fastrx_algorithm algorithm,
                              size_t info_length, bool has_prior, bool wants_extrinsics) {
     const conv_decoding task = {
@@ -183,8 +187,13 @@ decoder *fastrx_conv_decoder(const fastrx_code *code, fastrx_algorithm algorithm
         .has_prior = has_prior,
         .wants_extrinsics = wants_extrinsics,
     };
-    return decodes_every_circle(code, info_length) ? conv_kernels()->open_circular(&task)
-                                                   : conv_kernels()->open_bcjr(&task);
+    decoder *result = decodes_every_circle(code, info_length) ? conv_kernels()->open_circular(&task)
+                                                              : conv_kernels()->open_bcjr(&task);
+    if (result) {
+        result->encode = encode_for;
+        result->code = code;
+    }
+    return result;
 }
 
 fastrx_status fastrx_decode(const fastrx_code *code, fastrx_algorithm algorithm, size_t frames,

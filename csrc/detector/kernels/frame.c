@@ -27,6 +27,7 @@ bool VARIANT(admit_frame)(const fastrx_detector *detector, const fastrx_batch *b
     frame->learns_noise = batch->learn_noise;
     frame->started = false;
     frame->prior = NULL;
+    frame->varied = (variation){0};
     frame->noise_var = batch->learn_noise
                            ? fmax(INITIAL_NOISE_SHARE * received, frame->least_noise_var)
                            : batch->noise_var[index];

@@ -2,13 +2,11 @@
  *
  * Each is arranged so that no two large numbers are subtracted: the paper's forms, 1/var - 1/var_c
  * and E|h|² - |E h|², both lose all of float32 by 60 dB. docs/maths.md derives them. */
-#include "detector/kernels/step.h"
+#include <float.h>
+#include <math.h>
 
-/* Of a symbol with the given mean and energy E|x|². */
-INLINE message mean_field_message(const sites *s, size_t antenna, vc mean, vf energy) {
-    return (message){s->precision * energy,
-                     c_scale(c_mul_conj(sample_of(s, antenna), mean), s->precision)};
-}
+#include "detector/kernels/step.h"
+#include "link/transmit.h"
 
 INLINE message pilot_message(const detector_work *d, const sites *s, size_t i, size_t antenna) {
     const vc pilot = pilot_at(d->link, i);
@@ -131,6 +129,24 @@ static void renew_pilots(const detector_work *d, const frame_state *frame) {
     FOR_EACH_VECTOR (d, frame, s, i) {
         for (size_t a = 0; a < s.antennas; a++)
             send_with_pilots(d, &s, i, a, message_of(&s, a));
+    }
+}
+
+/* A white η moves the estimate where the pilots say least. With the power 1 / (the sum of the
+ * variances), it moves by about one deviation in the most uncertain direction. */
+void sway_messages(const detector_work *d, const frame_state *frame, size_t antenna) {
+    const size_t n = d->link->positions;
+    const planes messages = planes_in(d->link, frame, MESSAGE, antenna);
+    const float *var = planes_in(d->link, frame, POSTERIOR, antenna).real;
+    float total = FLT_MIN;
+    for (size_t i = 0; i < n; i++)
+        total += var[i];
+    const float size = frame->varied.sway / sqrtf(2 * total);
+    const fastrx_draw draw = {.seed = frame->varied.seed, .first = antenna, .count = 1};
+    fastrx_draw_bits(&draw, 2 * n, d->coins);
+    for (size_t i = 0; i < n; i++) {
+        messages.re[i] += d->coins[2 * i] ? size : -size;
+        messages.im[i] += d->coins[2 * i + 1] ? size : -size;
     }
 }
 

@@ -15,6 +15,7 @@ static void lay_out(detector_work *d, size_t frames, arena *memory) {
     d->no_prior = TAKE_ZEROS(memory, float, link->coded_length);
     if (d->detector.traits->needs_channel)
         return;
+    d->coins = TAKE(memory, uint8_t, 2 * link->positions);
     lay_out_solver(&d->channel, channel, memory);
     lay_out_factorisation(&d->of_pilots, &d->channel, memory);
     lay_out_factorisation(&d->of_all, &d->channel, memory);
@@ -64,8 +65,17 @@ static void update_channels(detector_work *d, size_t count, frame_state *const *
             extrinsic[i] = planes_in(d->link, frames[i], EXTRINSIC, antenna);
         started |= frames[i]->started;
     }
-    solve(&d->channel, started ? &d->of_all : &d->of_pilots, count, in, posterior,
-          has_bp_likelihood(d) ? extrinsic : NULL);
+    factorisation *factor = started ? &d->of_all : &d->of_pilots;
+    const planes *wanted = has_bp_likelihood(d) ? extrinsic : NULL;
+    solve(&d->channel, factor, count, in, posterior, wanted);
+    bool swayed = false;
+    for (size_t i = 0; i < count; i++)
+        if (frames[i]->varied.sway && !frames[i]->started) {
+            sway_messages(d, frames[i], antenna);
+            swayed = true;
+        }
+    if (swayed)
+        solve(&d->channel, factor, count, in, posterior, wanted);
 }
 
 static void finish_step(const detector_work *d, frame_state *frame) {

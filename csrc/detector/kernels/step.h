@@ -20,6 +20,7 @@ struct detector_work {
     factorisation of_pilots, of_all; /* apart, so that a first step finds the last frame's */
     size_t width;                    /* the frames that are stepped together */
     float *quads, *no_prior;
+    uint8_t *coins; /* two for each position */
     sweep sweep;
     vf *tile; /* [planes][LANES] for the sweep: some positions of several frames */
 };
@@ -35,7 +36,8 @@ typedef struct {
 
 INLINE float precision_of(const detector_work *d, const frame_state *frame) {
     const double unit = d->detector.spec.channel->unit;
-    const double given = frame->noise_var, least = frame->least_noise_var;
+    const double given = frame->noise_var * (1 + frame->varied.extra_noise),
+                 least = frame->least_noise_var;
     return (float)(unit * unit / (given > least ? given : least));
 }
 
@@ -82,6 +84,12 @@ INLINE void send(const sites *s, size_t antenna, message m) {
     *field_of(s, MESSAGE, antenna) = m.eta.re;
     *field_of(s, MESSAGE + 1, antenna) = m.eta.im;
     *field_of(s, MESSAGE + 2, antenna) = m.lambda;
+}
+
+/* Of a symbol with the given mean and energy E|x|². */
+INLINE message mean_field_message(const sites *s, size_t antenna, vc mean, vf energy) {
+    return (message){s->precision * energy,
+                     c_scale(c_mul_conj(sample_of(s, antenna), mean), s->precision)};
 }
 
 INLINE planes planes_in(const fastrx_link *link, const frame_state *frame, size_t field,
@@ -152,6 +160,7 @@ INLINE gaussian moments(const vf *weight, vf share, const vc *value, int count) 
 #define find_symbol_beliefs VARIANT(find_symbol_beliefs)
 #define mean_residual VARIANT(mean_residual)
 #define send_messages VARIANT(send_messages)
+#define sway_messages VARIANT(sway_messages)
 #define ep_message VARIANT(ep_message)
 #define sweep_frames VARIANT(sweep_frames)
 
@@ -173,6 +182,9 @@ double mean_residual(const detector_work *d, const frame_state *frame);
 
 /* By the detector's rule, or the pilots' alone at the first step. */
 void send_messages(const detector_work *d, const frame_state *frame);
+
+/* Disturbs the pilots' messages of a first step, once their posterior is known. */
+void sway_messages(const detector_work *d, const frame_state *frame, size_t antenna);
 
 /* Replaces `m` by the damped EP message of one antenna. d->symbol must hold the points' weights,
  * whose sum is 1 / share, and this observation's rings. */

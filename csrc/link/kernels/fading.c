@@ -39,17 +39,15 @@ INLINE void sum_taps(int tile, const complex_double *factor, const vz *taps, siz
 }
 
 /* h - mean, in the channel's unit. */
-static void draw_fading(const fastrx_channel *c, const source *from, size_t stream,
+static void draw_fading(const fastrx_channel *c, const source *from, size_t antenna,
                         vc *coefficients, vz *taps, vc *h) {
     if (!c->rank) {
-        draw_gaussians(from, stream, c->positions, h, NULL);
+        draw_gaussians(from, GAIN_STREAM + 2 * antenna, c->positions, h, NULL);
         for (size_t i = 0; i < c->positions; i++)
             h[i] = c_scale(h[i], splat(sqrtf(c->variance[i])));
         return;
     }
-    draw_gaussians(from, stream, c->rank, coefficients, NULL);
-    if (c->line_of_sight)
-        coefficients[c->rank - 1] = draw_phase(from, stream);
+    draw_coefficients(c, from, antenna, coefficients);
     for (size_t t = 0; t < c->symbols; t++, h += c->subcarriers) {
         sum_modes(c, t, coefficients, taps);
         size_t i = 0;
@@ -88,7 +86,7 @@ fastrx_status VARIANT(propagate)(const fastrx_channel *channel, const fastrx_dra
         EXPECT(&ahead, &frames, y, antennas * n);
         EXPECT(&ahead, &frames, h, antennas * n);
         for (size_t a = 0; a < antennas; a++) {
-            draw_fading(channel, &from, GAIN_STREAM + 2 * a, g, taps, gain);
+            draw_fading(channel, &from, a, g, taps, gain);
             draw_gaussians(&from, NOISE_STREAM + 2 * a, n, received, &ahead);
             for (size_t i = 0; i < n; i++) {
                 const vc mean = c_round((complex_double){channel->mean_re[i], channel->mean_im[i]});

@@ -45,7 +45,8 @@ INLINE vc box_muller(vu first, vu second) {
 source source_of(const fastrx_draw *draw, const lane_group *frames) {
     source result = {.seed = draw->seed};
     for (int lane = 0; lane < LANES; lane++) {
-        const uint64_t frame = draw->first + frames->row[lane];
+        const size_t row = frames->row[lane];
+        const uint64_t frame = draw->chosen ? draw->chosen[row] : draw->first + row;
         result.frame_low[lane] = (uint32_t)frame;
         result.frame_high[lane] = (uint32_t)(frame >> 32);
     }
@@ -60,8 +61,8 @@ INLINE void draw_block(const source *from, size_t stream, size_t block, vu word[
     philox(word, from->seed);
 }
 
-/* Two loops, because together they are too long a chain of
- * dependent instructions for the core to overlap one block with the next. */
+/* Two loops, because together they are too long a chain of dependent instructions for the core to
+ * overlap one block with the next. */
 void draw_gaussians(const source *from, size_t stream, size_t count, vc *z, prefetcher *ahead) {
     aliasing_vu *words = (aliasing_vu *)z;
     for (size_t block = 0; 2 * block < count; block++) {
@@ -78,10 +79,30 @@ void draw_gaussians(const source *from, size_t stream, size_t count, vc *z, pref
     }
 }
 
-vc draw_phase(const source *from, size_t stream) {
+void draw_gaussians_at(const source *from, size_t stream, size_t count, const uint32_t *index,
+                       vc *z) {
+    aliasing_vu *words = (aliasing_vu *)z;
+    for (size_t i = 0; i < count; i++) {
+        vu word[4];
+        draw_block(from, stream, index[i] / 2, word);
+        words[2 * i] = index[i] % 2 ? word[2] : word[0];
+        words[2 * i + 1] = index[i] % 2 ? word[3] : word[1];
+    }
+    for (size_t i = 0; i < count; i++)
+        z[i] = box_muller(words[2 * i], words[2 * i + 1]);
+}
+
+vu draw_spare_word(const source *from, size_t stream) {
     vu word[4];
     draw_block(from, stream, UINT32_MAX, word);
-    return on_circle(word[0]);
+    return word[0];
+}
+
+void draw_coefficients(const fastrx_channel *c, const source *from, size_t antenna, vc *g) {
+    const size_t stream = GAIN_STREAM + 2 * antenna;
+    draw_gaussians(from, stream, c->rank, g, NULL);
+    if (c->line_of_sight)
+        g[c->rank - 1] = on_circle(draw_spare_word(from, stream));
 }
 
 void VARIANT(draw_bits)(const fastrx_draw *draw, size_t length, uint8_t *bits) {

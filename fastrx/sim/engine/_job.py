@@ -1,76 +1,86 @@
 """The work that is sent to a thread or a remote process: decode frames, count errors."""
 
-import math
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastrx.environment import isa
-from fastrx.receiver import Receiver, Score, batch_size, score
-from fastrx.sim.results import Counts, Subtotal, coalesce, range_of
+from fastrx.link import Link, transmit_chosen
+from fastrx.receiver import Receiver, batch_size, score
+from fastrx.sim.engine._counting import count_ranges
+from fastrx.sim.engine._thinning import Selection, Thinning, depth_at
+from fastrx.sim.results import Subtotal, coalesce, range_of
+
+_SCORED_AT_A_TIME = 2**15
+
+
+@dataclass(frozen=True, order=True)
+class Source:
+    """Names a sequence of frames. Points with equal sources share their jobs."""
+
+    snr_db: float
+    link_hash: str
+    seed: int
+    rare: bool
+    link: Link = field(compare=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Frames [start, stop) of one link, for receivers each paired with its `learn_noise`."""
+    """Frames [start, stop), for receivers each paired with its `learn_noise`."""
 
     receivers: tuple[tuple[Receiver, bool], ...]
-    snr_db: float
-    seed: int
+    source: Source
     start: int
     stop: int
 
 
 def run_job(job: Job) -> list[list[Subtotal]]:
     """The subtotals of each receiver. The frames are generated once for all of them."""
-    link = job.receivers[0][0].link
-    batch = batch_size(link)
+    source = job.source
     subtotals: list[list[Subtotal]] = [[] for _ in job.receivers]
-    for start in range(job.start, job.stop, batch):
-        frames = link.transmit(job.snr_db, min(batch, job.stop - start), job.seed, start)
+    began = time.perf_counter()
+    for span, chosen in _batches(job):
+        choosing = (time.perf_counter() - began) / len(job.receivers) if source.rare else 0
+        frames = transmit_chosen(source.link, source.snr_db, source.seed, chosen.frames)
         for found, (receiver, learn_noise) in zip(subtotals, job.receivers, strict=True):
             began = time.perf_counter()
             scores = score(receiver, frames, learn_noise)
-            found += _count(scores, start, frames.noise_var, time.perf_counter() - began)
+            seconds = choosing + time.perf_counter() - began
+            found += count_ranges(scores, chosen, span, frames.noise_var, seconds, source.rare)
+        began = time.perf_counter()
     return [coalesce(found) for found in subtotals]
 
 
-def _count(scores: Score, first: int, noise_var: float, seconds: float) -> list[Subtotal]:
-    """Sum the scores of frames `first`, `first` + 1, ... range by range."""
-    total = len(scores.iterations)
-    channel_error = _summable(scores.squared_error, noise_var)
-    channel_error_squared = _summable(scores.squared_error**2, noise_var**2)
-    subtotals = []
-    start = 0
-    while start < total:
-        stop = min(total, range_of(first + start)[1] - first)
-        errors = scores.bit_errors[start:stop].astype(np.int64)
-        frame_errors = tuple(np.count_nonzero(errors, axis=0).tolist())
-        bit_errors = tuple(errors.sum(axis=0).tolist())
-        counts = Counts(
-            frames=stop - start,
-            frame_errors=frame_errors[-1],
-            bit_errors=bit_errors[-1],
-            total_iterations=int(scores.iterations[start:stop].sum()),
-            channel_error=float(channel_error[start:stop].sum()),
-            channel_error_squared=float(channel_error_squared[start:stop].sum()),
-            frame_errors_by_iteration=frame_errors,
-            bit_errors_by_iteration=bit_errors,
-            bit_errors_squared_by_iteration=tuple((errors * errors).sum(axis=0).tolist()),
-            seconds=seconds * (stop - start) / total,
-            isa=(isa(),),
-        )
-        subtotals.append(Subtotal(first + start, counts))
+def _batches(job: Job) -> Iterator[tuple[range, Selection]]:
+    """Consecutive spans of frames, each with at most one batch of them to decode."""
+    size, start = batch_size(job.source.link), job.start
+    frames, weights = np.empty(0, np.uint64), np.empty(0, np.int64)
+    for chosen in _selections(job):
+        frames = np.concatenate([frames, chosen.frames])
+        weights = np.concatenate([weights, chosen.weights])
+        while len(frames) > size:
+            stop = int(frames[size])
+            yield range(start, stop), Selection(frames[:size], weights[:size])
+            start, frames, weights = stop, frames[size:], weights[size:]
+    yield range(start, job.stop), Selection(frames, weights)
+
+
+def _selections(job: Job) -> Iterator[Selection]:
+    start = job.start
+    while start < job.stop:
+        stop = min(job.stop, range_of(start)[1], start + _SCORED_AT_A_TIME)
+        if job.source.rare and depth_at(start):
+            yield _thinning_of(job.source).select(start, stop)
+        else:
+            yield Selection(
+                np.arange(start, stop, dtype=np.uint64), np.ones(stop - start, np.int64)
+            )
         start = stop
-    return subtotals
 
 
-def _summable(values: NDArray[np.float64], scale: float) -> NDArray[np.float64]:
-    """Round to a binary grid near 1e-9 of `scale`, on which float sums are exact in any order.
-
-    That holds until a sum reaches 2**23 times the scale; beyond it only the last bits vary.
-    """
-    step = math.ldexp(1.0, math.frexp(min(scale, 1.0))[1] - 30)
-    return np.round(values / step) * step
+@lru_cache(maxsize=4)
+def _thinning_of(source: Source) -> Thinning:
+    return Thinning(source.link, source.snr_db, source.seed)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fastrx.receiver import batch_size
-from fastrx.sim.engine._job import Job
+from fastrx.sim.engine._job import Job, Source
 from fastrx.sim.engine._running_point import RunningPoint
 from fastrx.sim.results import MIN_RANGE, Subtotal
 
@@ -18,9 +18,9 @@ class Planner:
     """Hands out jobs for a set of points, the lowest SNR first."""
 
     def __init__(self, points: Sequence[RunningPoint], workers: int) -> None:
-        self._groups: dict[tuple[float, str, int], list[RunningPoint]] = {}
+        self._groups: dict[Source, list[RunningPoint]] = {}
         for point in points:
-            self._groups.setdefault(point.frames_key, []).append(point)
+            self._groups.setdefault(point.source, []).append(point)
         self._ready = set(self._groups)  # the others have nothing to offer until news comes
         self._unfinished = {point for point in points if not point.finished}
         self._under_way: dict[Job, list[RunningPoint]] = {}
@@ -49,7 +49,7 @@ class Planner:
             point.add(subtotals)
             if point.finished:
                 self._unfinished.discard(point)
-        self._ready.add(points[0].frames_key)
+        self._ready.add(points[0].source)
 
     def _job_for(self, group: Sequence[RunningPoint]) -> Job | None:
         horizons = {point: point.horizon() for point in group if not point.finished}
@@ -67,7 +67,7 @@ class Planner:
         for point in points:
             point.request(stop)
         receivers = tuple((point.receiver, point.learn_noise) for point in points)
-        job = Job(receivers, points[0].id.snr_db, points[0].id.seed, start, stop)
+        job = Job(receivers, points[0].source, start, stop)
         self._under_way[job] = points
         return job
 

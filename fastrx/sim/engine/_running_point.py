@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from fastrx.receiver import Receiver
+from fastrx.sim.engine._job import Source
 from fastrx.sim.results import (
     Counts,
     Point,
@@ -29,14 +30,14 @@ class RunningPoint:
         id: PointId,
         receiver: Receiver,
         learn_noise: bool,
-        link_hash: str,
+        source: Source,
         rule: StoppingRule,
         saved: Sequence[Subtotal],
     ) -> None:
         self.id = id
         self.receiver = receiver
         self.learn_noise = learn_noise
-        self.frames_key = id.snr_db, link_hash, id.seed  # equal for points with the same frames
+        self.source = source
         self.seconds_per_frame = 0.0  # from this run: saved counts may be another machine's
         self.counts = Counts()
         self._rule = rule
@@ -64,7 +65,7 @@ class RunningPoint:
             self.counts = add(self.counts, subtotal.counts)
             self._stop = subtotal.stop
             self.counted = self._next_frame(subtotal.stop)
-            self.finished = self._rule.is_met(self._stop, self.counts.frame_errors)
+            self.finished = self._rule.is_met(self._stop, self.counts)
 
     def take_unsaved(self) -> list[Row]:
         subtotals, self._unsaved = self._unsaved, []
@@ -75,7 +76,7 @@ class RunningPoint:
 
     def horizon(self) -> int:
         """How far the point will very likely have to go. Work beyond it could be wasted."""
-        errors = self.counts.frame_errors
+        errors = self._rule.progress(self.counts)
         high_fer = min(1.0, (errors + math.sqrt(errors) + 1) / max(1, self.counts.frames))
         frames = max(0, self._rule.quota - errors) / high_fer * self._rule.shard.count
         return min(self._rule.max_frames, range_of(self.counted + int(frames))[1])
@@ -88,7 +89,7 @@ class RunningPoint:
     def fraction_done(self) -> float:
         if self.finished:
             return 1.0
-        by_errors = self.counts.frame_errors / self._rule.quota
+        by_errors = self._rule.progress(self.counts) / self._rule.quota
         return min(0.99, max(by_errors, self.counted / self._rule.max_frames))
 
     def _next_frame(self, frame: int) -> int:

@@ -5,8 +5,9 @@ from fastrx.sim.results._file import ResultsFile
 from fastrx.sim.results._merge import load_merged, load_results, merge_results
 from fastrx.sim.results._plot import plot
 from fastrx.sim.results._point import Point, PointId
-from fastrx.sim.results._ranges import MIN_RANGE, Shard, StoppingRule, range_of
+from fastrx.sim.results._ranges import MIN_RANGE, Shard, range_of
 from fastrx.sim.results._rows import Row
+from fastrx.sim.results._stopping import StoppingRule
 
 __all__ = [
     "MIN_RANGE",

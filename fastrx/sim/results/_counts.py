@@ -10,7 +10,11 @@ from fastrx.sim.results._ranges import range_of
 
 @dataclass(frozen=True, kw_only=True)
 class Counts:
-    """Sums over frames. A `_squared` field sums the squares of the per-frame values."""
+    """Sums over frames. A `_squared` field sums the squares of the per-frame values.
+
+    In a rare-error run, a frame that was decoded with probability 1/w has its values multiplied by
+    w. So `frames` are those drawn, and the errors are estimates of all the errors among them.
+    """
 
     frames: int = 0
     frame_errors: int = 0
@@ -23,11 +27,45 @@ class Counts:
     bit_errors_squared_by_iteration: tuple[int, ...] = field(default=(), repr=False)
     seconds: float = field(default=0.0, repr=False, compare=False)
     isa: tuple[str, ...] = field(default=(), repr=False)
+    skipped_frames: int = field(default=0, repr=False)
+    inferred_frame_errors: int = field(default=0, repr=False)  # those counted, less those seen
+    inferred_bit_errors: int = field(default=0, repr=False)
+    # The sum of w² - w over wrong frames, which estimates the variance that skipping adds.
+    thinning_variance_by_iteration: tuple[int, ...] = field(default=(), repr=False)
+    largest_weight: int = field(default=1, repr=False)
+
+    @property
+    def decoded_frames(self) -> int:
+        return self.frames - self.skipped_frames
+
+    @property
+    def seen_frame_errors(self) -> int:
+        """Among the decoded frames, each counted once."""
+        return self.frame_errors - self.inferred_frame_errors
+
+    @property
+    def seen_bit_errors(self) -> int:
+        return self.bit_errors - self.inferred_bit_errors
+
+    @property
+    def effective_frame_errors(self) -> float:
+        """The errors with which a plain run would know the FER as precisely."""
+        return effective_errors(self, -1) if self.frame_errors else 0
+
+
+def effective_errors(counts: Counts, iteration: int) -> float:
+    """(Σ w)² / Σ w² over the frames that are wrong after an iteration."""
+    errors, added = (
+        counts.frame_errors_by_iteration[iteration],
+        counts.thinning_variance_by_iteration,
+    )
+    return errors**2 / (errors + added[iteration]) if errors and added else errors
 
 
 def add(a: Counts, b: Counts) -> Counts:
     """Field by field, so that a new kind of count needs only its field and its column."""
     sums = {key: _sum(value, getattr(b, key)) for key, value in vars(a).items() if key != "isa"}
+    sums["largest_weight"] = max(a.largest_weight, b.largest_weight)
     return Counts(**sums, isa=tuple(sorted({*a.isa, *b.isa})))
 
 

@@ -6,16 +6,26 @@ import os
 import re
 import weakref
 from collections.abc import Iterable
+from contextlib import closing
 from itertools import chain, count
 from pathlib import Path
 from typing import Self
 
 from fastrx._checks import warn
+from fastrx._files import read_text, whole_file
 from fastrx.sim.results._counts import Subtotal
 from fastrx.sim.results._overlap import by_task
 from fastrx.sim.results._point import PointId
 from fastrx.sim.results._ranges import Shard
-from fastrx.sim.results._rows import HEADER, Row, ends_like_a_row, format_rows, parse_rows
+from fastrx.sim.results._rows import (
+    HEADERS,
+    PLAIN,
+    THINNED,
+    Row,
+    ends_like_a_row,
+    format_rows,
+    parse_rows,
+)
 
 _open_files: weakref.WeakSet[io.FileIO] = weakref.WeakSet()
 
@@ -36,10 +46,11 @@ class ResultsFile:
     file is replaced, moved or cut.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._file = _LockedFile(Path(path))
+    def __init__(self, path: str | os.PathLike[str], rare: bool = False) -> None:
+        self._least_version = THINNED if rare else PLAIN
+        self._file = _open(Path(path), self._least_version)
         self.rows = self._file.rows
-        self._copy = [HEADER, format_rows(chain(*self.rows.values()))]
+        self._keep_copy(list(chain(*self.rows.values())))
 
     def __enter__(self) -> Self:
         return self
@@ -64,11 +75,16 @@ class ResultsFile:
 
     def append(self, rows: Iterable[Row]) -> None:
         trouble = None if self._file.is_untouched() else self._restore()
-        if text := format_rows(rows):
-            self._copy.append(text)
-            self._file.write(text)
+        if rows := list(rows):
+            self._copy.append(format_rows(rows, THINNED))
+            self._file.write(format_rows(rows, self._file.version))
         if trouble:
             warn(trouble)  # last, as a warning may be raised
+
+    def _keep_copy(self, rows: list[Row]) -> None:
+        self._copy = [HEADERS[THINNED], format_rows(rows, THINNED)]
+        if any(row.id.rare for row in rows):
+            self._least_version = THINNED
 
     def _restore(self) -> str | None:
         """Make the file complete again, and tell what the user should know of that."""
@@ -91,14 +107,14 @@ class ResultsFile:
     def _continue_in(self, path: Path) -> int:
         """Add what another file lacks of our rows, and tell how many those were."""
         self._file.close()
-        self._file = _LockedFile(path)
+        self._file = _open(path, self._least_version)
         theirs = list(chain(*self._file.rows.values()))
         ours = list(parse_rows("".join(self._copy), "this run"))
         by_task(theirs + ours)  # raises on a contradiction
         present = set(map(_frames, theirs))
         lost = [row for row in ours if _frames(row) not in present]
-        self._copy = [HEADER, format_rows(theirs + lost)]
-        self._file.write(format_rows(lost))
+        self._keep_copy(theirs + lost)
+        self._file.write(format_rows(lost, self._file.version))
         return len(lost)
 
 
@@ -106,16 +122,28 @@ def _frames(row: Row) -> tuple[str, int, int]:
     return row.id.task, row.subtotal.start, row.subtotal.stop
 
 
+def _open(path: Path, least_version: int) -> "_LockedFile":
+    """A file of an earlier format is first replaced by one with the same rows."""
+    file = _LockedFile(path, least_version)
+    if file.version >= least_version:
+        return file
+    with closing(file), whole_file(path) as new:
+        rows = parse_rows(read_text(path), str(path))
+        new.write((HEADERS[least_version] + format_rows(rows, least_version)).encode())
+    return _LockedFile(path, least_version)
+
+
 class _LockedFile:
     """Locks a file, reads its `rows`, and removes half a row from its end."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, version_if_empty: int) -> None:
         if path.exists() and not path.is_file():
             raise ValueError(f"{path} is not a regular file, so it cannot hold results")
         self.path = path.absolute()  # the program may change its folder
         self._name = str(path)
         self._newline = "\n"
         self._size = 0
+        self.version = version_if_empty
         self._file = io.FileIO(path, "a+")
         _open_files.add(self._file)
         try:
@@ -164,12 +192,17 @@ class _LockedFile:
     def _recover(self) -> dict[str, list[Row]]:
         """Nothing is changed until all of the file has proved to be ours."""
         self._file.seek(0)
-        data = self._file.read(len(HEADER) + 5)
-        if len(data) <= len(HEADER) and HEADER.encode().startswith(data.strip()):
+        data = self._file.read(len(HEADERS[THINNED]) + 5)
+        headers = {version: text.strip() for version, text in HEADERS.items()}
+        if any(
+            len(data) <= len(text) + 1 and text.encode().startswith(data.strip())
+            for text in headers.values()
+        ):
             self._file.truncate(0)
-            self.write(HEADER)
+            self.write(HEADERS[self.version])
             return {}
-        header = re.match(rf"{HEADER.strip()}(\r\n|\r|\n|\Z)", data.decode("utf-8-sig", "replace"))
+        known = "|".join(headers.values())
+        header = re.match(rf"(?:{known})(\r\n|\r|\n|\Z)", data.decode("utf-8-sig", "replace"))
         if not header:
             raise ValueError(
                 f"{self._name} is not a results file as fastrx writes them, so it was left alone; "
@@ -178,6 +211,8 @@ class _LockedFile:
             )
         data += self._file.readall()
         rows = by_task(parse_rows(data.decode("utf-8-sig", "replace"), self._name))
+        # Files joined with cat have several headers.
+        self.version = max(headers, key=lambda version: data.rfind(headers[version].encode()))
         self._newline, self._size = header[1] or "\n", len(data)
         whole_lines = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         if not whole_lines or ends_like_a_row(data[whole_lines:].decode(errors="replace")):

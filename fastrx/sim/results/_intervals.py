@@ -14,18 +14,39 @@ def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def weighted_binomial(
+    errors: int, effective: float, frames: int, largest_weight: int
+) -> tuple[float, float]:
+    """Clopper-Pearson for the plain run that would have seen `effective` errors at this rate.
+
+    Without any error, only the frames that were decoded whatever their score are evidence.
+    """
+    if not errors:
+        return clopper_pearson(0, frames / largest_weight)
+    if effective == errors:
+        return clopper_pearson(min(errors, frames), frames)
+    return clopper_pearson(effective * min(1, frames / errors), frames * effective / errors)
+
+
 def korn_graubard(
-    frames: int, bits_per_frame: int, frame_errors: int, errors: int, errors_squared: int
+    frames: int,
+    bits_per_frame: int,
+    frame_errors: float,
+    errors: int,
+    errors_squared: int,
+    fer_high: float | None = None,
 ) -> tuple[float, float]:
     """An interval for the BER when frames are independent but the bits of a frame are not.
 
     This is Korn and Graubard's construction: Clopper-Pearson on the number of independent bits
     that would give the variance seen between frames. Only frames with errors tell us about that
-    variance, so they are the degrees of freedom.
+    variance, so they are the degrees of freedom. For weighted counts, give their effective number,
+    and the upper end of the FER's interval.
     """
     bits = frames * bits_per_frame
-    fer_high = clopper_pearson(frame_errors, frames)[1]
-    if errors in (0, bits) or frames == 1:
+    if fer_high is None:
+        fer_high = clopper_pearson(frame_errors, frames)[1]
+    if not 0 < errors < bits or frames == 1:
         return 0.0, fer_high  # nothing is known about the errors per frame, but BER <= FER
     ber = errors / bits
     variance = (frames * errors_squared - errors**2) / ((frames - 1) * bits**2)

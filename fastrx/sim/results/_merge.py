@@ -6,12 +6,12 @@ from functools import reduce
 from pathlib import Path
 
 from fastrx._files import read_text, require_not_an_input, whole_file
-from fastrx.sim.results._counts import add
+from fastrx.sim.results._counts import Counts, add
 from fastrx.sim.results._file import ResultsFile
 from fastrx.sim.results._overlap import by_task
 from fastrx.sim.results._point import Point
-from fastrx.sim.results._ranges import StoppingRule
-from fastrx.sim.results._rows import HEADER, Row, format_rows, parse_rows
+from fastrx.sim.results._rows import Row, format_file, parse_rows
+from fastrx.sim.results._stopping import StoppingRule
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -33,7 +33,7 @@ def merge_results(paths: Paths, out: str | os.PathLike[str]) -> list[Point]:
     names = _names(paths)
     require_not_an_input(out, names)
     groups = [_until_stop(rows) for rows in _read(names)]
-    text = HEADER + format_rows(row for rows in groups for row in rows)
+    text = format_file([row for rows in groups for row in rows])
     if Path(out).is_file() and Path(out).stat().st_size:
         with ResultsFile(out) as file:
             if file.rows:
@@ -61,14 +61,15 @@ def _read(names: Iterable[str | os.PathLike[str]]) -> list[list[Row]]:
 
 
 def _until_stop(rows: list[Row]) -> list[Row]:
-    rule = StoppingRule(max(row.min_frame_errors for row in rows), max_frames=2**64)
-    stop = frame_errors = 0
+    errors = max(row.min_frame_errors for row in rows)
+    rule = StoppingRule(errors, max_frames=2**64, rare=rows[0].id.rare)
+    stop, counts = 0, Counts()
     for count, row in enumerate(rows, start=1):
         if row.subtotal.start != stop:
             break
         stop = row.subtotal.stop
-        frame_errors += row.subtotal.counts.frame_errors
-        if rule.is_met(stop, frame_errors):
+        counts = add(counts, row.subtotal.counts)
+        if rule.is_met(stop, counts):
             return rows[:count]
     return rows
 

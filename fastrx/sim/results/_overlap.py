@@ -105,7 +105,7 @@ def _sums(row: Row) -> NDArray[np.object_]:
         *counts.bit_errors_by_iteration,
         *counts.bit_errors_squared_by_iteration,
     )
-    right_frames = counts.frames - counts.frame_errors
+    right_frames = counts.decoded_frames - counts.seen_frame_errors
     return np.array([right_frames, counts.total_iterations, *by_iteration], object)
 
 

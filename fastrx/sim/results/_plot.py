@@ -91,10 +91,14 @@ def _curves(points: Iterable[Point]) -> dict[str, list[Point]]:
         curves.setdefault(point.curve, []).append(point)
     if not curves:
         raise ValueError("there are no points to plot")
-    uses = Counter(curve[0].label for curve in curves.values())
+    plain = {curve[0].label for curve in curves.values() if not curve[0].rare}
+    labels = {
+        key: first.label + " (rare)" * (first.rare and first.label in plain)
+        for key, (first, *_) in curves.items()
+    }
+    uses = Counter(labels.values())
     return {
-        curve[0].label + f" [{key[:7]}]" * (uses[curve[0].label] > 1): curve
-        for key, curve in curves.items()
+        label + f" [{key[:7]}]" * (uses[label] > 1): curves[key] for key, label in labels.items()
     }
 
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Self
 
-from fastrx.sim.results._counts import Counts
-from fastrx.sim.results._intervals import clopper_pearson, korn_graubard, mean_interval
+from fastrx.sim.results._counts import Counts, effective_errors
+from fastrx.sim.results._intervals import korn_graubard, mean_interval, weighted_binomial
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +20,7 @@ class PointId:
     seed: int = field(repr=False)
     curve: str = field(repr=False)  # hash of link, receiver and seed
     task: str = field(repr=False)  # hash of curve and SNR
+    rare: bool = field(default=False, repr=False)  # frames may have been skipped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,15 @@ class Point(Counts, PointId):
 
     @property
     def fer_interval(self) -> tuple[float, float]:
-        return clopper_pearson(self.frame_errors, self.frames)
+        return self._fer_interval(-1)
+
+    @property
+    def hidden_floor(self) -> float:
+        """The FER that a rare-error run could have missed, if those errors strike good channels.
+
+        At this rate it would have seen about one. It is 0 if every frame was decoded.
+        """
+        return self.largest_weight / self.frames if self.largest_weight > 1 else 0.0
 
     @property
     def ber_by_iteration(self) -> tuple[float, ...]:
@@ -78,14 +87,25 @@ class Point(Counts, PointId):
 
     @property
     def frames_per_second(self) -> float:
-        """The receiver's throughput on one worker, without frame generation."""
+        """The receiver's throughput on one worker, without frame generation.
+
+        In a rare-error run these are frames drawn, and the time includes their scoring.
+        """
         return self.frames / self.seconds if self.seconds else math.inf
+
+    def _fer_interval(self, iteration: int) -> tuple[float, float]:
+        errors, effective = (
+            self.frame_errors_by_iteration[iteration],
+            effective_errors(self, iteration),
+        )
+        return weighted_binomial(errors, effective, self.frames, self.largest_weight)
 
     def _ber_interval(self, iteration: int) -> tuple[float, float]:
         return korn_graubard(
             self.frames,
             self.info_length,
-            self.frame_errors_by_iteration[iteration],
+            effective_errors(self, iteration),
             self.bit_errors_by_iteration[iteration],
             self.bit_errors_squared_by_iteration[iteration],
+            self._fer_interval(iteration)[1],
         )

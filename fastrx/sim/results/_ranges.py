@@ -4,9 +4,7 @@ Both depend on the frame number alone. That is what makes counts independent of 
 and interruptions, so a change here needs a new version of the results format.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
 
 MIN_RANGE = 64
 
@@ -40,28 +38,3 @@ class Shard:
             if first < last:
                 return first, last
             frame = stop
-
-
-@dataclass(frozen=True)
-class StoppingRule:
-    """Stop at `max_frames`, or at the end of the range that completes `min_frame_errors`."""
-
-    min_frame_errors: int
-    max_frames: int
-    shard: Shard = Shard()
-
-    @cached_property
-    def quota(self) -> int:
-        """The errors that the shard must see to be past the end of an unsharded run.
-
-        Its share of that run's errors is binomial. Four standard deviations and three errors
-        above the mean, it stops too soon less than once in 10,000 times.
-        """
-        mean = self.min_frame_errors / self.shard.count
-        return min(self.min_frame_errors, math.ceil(mean + 4 * math.sqrt(mean) + 3))
-
-    def is_met(self, stop: int, frame_errors: int) -> bool:
-        """Whether to end, once the shard's frames below `stop` have given so many errors."""
-        upcoming = self.shard.next_frames(stop)[0]
-        range_is_done = upcoming >= range_of(stop - 1)[1]
-        return upcoming >= self.max_frames or (range_is_done and frame_errors >= self.quota)

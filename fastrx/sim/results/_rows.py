@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ from fastrx.sim.results._counts import Counts, Subtotal
 from fastrx.sim.results._point import PointId
 from fastrx.sim.results._ranges import range_of
 
-FORMAT = 1
 _FORMULA = ("=", "+", "-", "@", "'")  # a spreadsheet evaluates text that starts like this
 
 
@@ -55,6 +54,20 @@ def _hash(cell: str) -> str:
     return cell.lower()
 
 
+def _flag(cell: str) -> bool:
+    if cell.lower() not in ("0", "1", "false", "true"):
+        raise ValueError("0 or 1")
+    return cell.lower() in ("1", "true")
+
+
+_THINNING_COLUMNS: dict[str, Callable[[str], Any]] = {
+    "rare": _flag,
+    "skipped_frames": _whole,
+    "inferred_frame_errors": _whole,
+    "inferred_bit_errors": _whole,
+    "largest_weight": _whole,
+    "thinning_variance_by_iteration": lambda cell: tuple(map(_whole, cell.split())),
+}
 # The hash comes last: its fixed length shows whether a final line without a newline is whole.
 _COLUMNS: dict[str, Callable[[str], Any]] = {
     "fastrx_format": _whole,
@@ -77,24 +90,37 @@ _COLUMNS: dict[str, Callable[[str], Any]] = {
     "min_frame_errors": _whole,
     "seed": _whole,
     "isa": lambda cell: tuple(cell.lower().split()),
+    **_THINNING_COLUMNS,
     "curve": _hash,
     "task": _hash,
 }
-HEADER = ",".join(_COLUMNS) + "\n"
+# A file takes the first format that can hold its rows, so that more versions of fastrx read it.
+PLAIN, THINNED = 1, 2
+_FORMATS = {
+    PLAIN: [name for name in _COLUMNS if name not in _THINNING_COLUMNS],
+    THINNED: list(_COLUMNS),
+}
+HEADERS = {version: ",".join(columns) + "\n" for version, columns in _FORMATS.items()}
 
 
-def format_rows(rows: Iterable[Row]) -> str:
+def format_file(rows: Sequence[Row]) -> str:
+    version = THINNED if any(row.id.rare for row in rows) else PLAIN
+    return HEADERS[version] + format_rows(rows, version)
+
+
+def format_rows(rows: Iterable[Row], version: int) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for id, subtotal, min_frame_errors, _ in rows:
         values = vars(id) | vars(subtotal.counts)
         values |= {
-            "fastrx_format": FORMAT,
+            "fastrx_format": version,
+            "rare": int(id.rare),
             "first_frame": subtotal.start,
             "min_frame_errors": min_frame_errors,
             "seconds": float(f"{subtotal.counts.seconds:.6g}"),
         }
-        writer.writerow(_cell(values[column]) for column in _COLUMNS)
+        writer.writerow(_cell(values[column]) for column in _FORMATS[version])
     return text.getvalue()
 
 
@@ -109,7 +135,7 @@ def parse_rows(text: str, name: str) -> Iterator[Row]:
 
     A last line that lacks its newline and is not a whole row is what a kill leaves; it is skipped.
     """
-    if HEADER.startswith(text.strip()):
+    if any(header.startswith(text.strip()) for header in HEADERS.values()):
         return
     lines = re.split(r"\r*\n|\r", text)
     first = next((i for i, line in enumerate(lines[:20]) if "fastrx_format" in line.lower()), None)
@@ -121,8 +147,10 @@ def parse_rows(text: str, name: str) -> Iterator[Row]:
         origin = f"{name}, line {number}"
         try:
             cells = _split(line, delimiter)
-            # Files joined with cat repeat their header.
-            if any(cells) and line.lstrip("\ufeff") != lines[first]:
+            names = [cell.lower().lstrip("\ufeff") for cell in cells]
+            if {"fastrx_format", "curve", "task"} <= set(names):  # files joined with cat
+                header = names
+            elif any(cells):
                 yield _parse_row(header, cells, origin)
         except (ValueError, csv.Error) as error:
             if number < len(lines) or ends_like_a_row(line):
@@ -140,8 +168,10 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _parse_row(header: list[str], cells: list[str], origin: str) -> Row:
     record = dict(zip(header, cells, strict=False))
-    values = {}
+    values: dict[str, Any] = {}
     for column, parse in _COLUMNS.items():
+        if values and column not in _FORMATS[values["fastrx_format"]]:
+            continue
         if header.count(column) != 1:
             raise ValueError(f"expected one column {column!r}, found {header.count(column)}")
         if column not in record:
@@ -153,15 +183,20 @@ def _parse_row(header: list[str], cells: list[str], origin: str) -> Row:
                 f"{column} is {record[column][:40]!r}, expected {expected}; "
                 "if a spreadsheet saved this file, use the original"
             ) from None
-        if values["fastrx_format"] != FORMAT:
+        if values["fastrx_format"] not in _FORMATS:
             raise ValueError(
-                f"the format is version {values['fastrx_format']} and this fastrx reads {FORMAT}"
+                f"the format is version {values['fastrx_format']} and this fastrx reads "
+                f"{PLAIN} and {THINNED}"
             )
     values["label"] = values["label"] or values["receiver"]  # or its curve would have no legend
-    id = PointId(**{field.name: values[field.name] for field in fields(PointId)})
-    counts = Counts(**{field.name: values[field.name] for field in fields(Counts)})
+    id = PointId(**{f.name: values.get(f.name, f.default) for f in fields(PointId)})
+    counts = Counts(**{f.name: values.get(f.name, f.default) for f in fields(Counts)})
     subtotal = Subtotal(values["first_frame"], counts)
-    if not (_is_consistent(subtotal, id.info_length) and values["min_frame_errors"]):
+    if not (
+        _is_consistent(subtotal, id.info_length)
+        and _has_sound_weights(counts, id.rare)
+        and values["min_frame_errors"]
+    ):
         raise ValueError("the counts contradict each other, so the row was edited or damaged")
     return Row(id, subtotal, values["min_frame_errors"], origin)
 
@@ -177,7 +212,24 @@ def _is_consistent(subtotal: Subtotal, info_length: int) -> bool:
         and len(frame_errors) == len(bit_errors) == len(squares)
         and (frame_errors[-1], bit_errors[-1]) == (counts.frame_errors, counts.bit_errors)
         and all(
-            frames <= counts.frames and frames <= bits <= min(squared, frames * info_length)
+            frames <= counts.decoded_frames * counts.largest_weight
+            and frames <= bits <= min(squared, frames * info_length)
             for frames, bits, squared in zip(frame_errors, bit_errors, squares, strict=True)
         )
+    )
+
+
+def _has_sound_weights(counts: Counts, rare: bool) -> bool:
+    errors, variances = counts.frame_errors_by_iteration, counts.thinning_variance_by_iteration
+    spare = counts.largest_weight - 1
+    return (
+        0 <= counts.seen_frame_errors <= min(counts.decoded_frames, counts.seen_bit_errors)
+        and counts.inferred_frame_errors <= spare * counts.seen_frame_errors
+        and counts.inferred_frame_errors
+        <= counts.inferred_bit_errors
+        <= spare * counts.seen_bit_errors
+        and len(variances) == len(errors) * rare
+        and all(added <= spare * total for added, total in zip(variances, errors, strict=False))
+        and (spare >= 0 if rare else spare == 0)
+        and (spare > 0 or not counts.skipped_frames)
     )

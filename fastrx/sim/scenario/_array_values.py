@@ -62,6 +62,8 @@ def read_indices(name: str, value: object, base: int, folder: Path) -> NDArray[n
     if array.size and array.min() < base:
         raise ValueError(
             f"{name} holds {array.min():g}, but with index_base = {base} none is lower"
+            + "; if pandas wrote the file, 0 is its header: save it with header=False"
+            * bool(base == 1 and array.flat[0] == 0)
         )
     if name == "interleaver" and base == 0 and array.size and array.min() == 1:
         raise ValueError("interleaver starts at 1; if it comes from MATLAB, set index_base = 1")

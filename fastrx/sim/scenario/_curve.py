@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from fastrx._checks import flag
+from fastrx._immutable import kernel_of
 from fastrx.code import ConvCode, identity
 from fastrx.link import Link
 from fastrx.receiver import Receiver
@@ -35,6 +36,11 @@ class Curve:
     learn_noise: bool
     seed: int
     link_hash: str
+    rare: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A stored hash may be from a version that computed this curve in another way.
+        vars(self).update({key: value for key, value in state.items() if key != "hash"})
 
     def __post_init__(self) -> None:
         flag("learn_noise", self.learn_noise)
@@ -52,6 +58,10 @@ class Curve:
         receiver: list[object] = [self.receiver.name, options, self.learn_noise]
         if "algorithm" in options and identity(link.code) is None:
             receiver += filter(None, [identify_algorithm(link, options["algorithm"])])
+        if "restarts" in options:
+            receiver.append("by misfit")  # stored counts may be of restarts by confidence
+        if self.rare:
+            receiver.append("rare")
         return "c" + digest((self.link_hash, receiver, self.seed))
 
     def point_id(self, level_db: float, per_bit: bool) -> PointId:
@@ -70,6 +80,7 @@ class Curve:
             curve=self.hash,
             # The letter stops a spreadsheet from reading a hash such as 12e4... as a number.
             task="t" + digest((self.hash, snr_db)),
+            rare=self.rare,
         )
 
 
@@ -99,7 +110,9 @@ def _identify_code(link: Link) -> object:
         return identify_plug_in(link)
     if isinstance(code, ConvCode):
         placed = arguments[: len(_PLACED_CONV_ARGUMENTS)]
-        return *placed, *_appended(code, _PLACED_CONV_ARGUMENTS)
+        # Stored counts of short circles may be from decoding them by wrapping around.
+        exact = ["exact"] * kernel_of(code).decodes_every_circle(link.info_length)
+        return *placed, *_appended(code, _PLACED_CONV_ARGUMENTS), *exact
     return type(code).__name__, changed_arguments(code)
 
 

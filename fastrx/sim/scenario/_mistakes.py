@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from fastrx._checks import warn
+from fastrx._checks import flag, warn
 from fastrx.channel import ChannelPrior
-from fastrx.link import Link
+from fastrx.link import Link, obstacle_to_scoring
 from fastrx.receiver import TRAITS, Receiver
 from fastrx.sim.results import PointId, Row
 from fastrx.sim.scenario._curve import Curve, changed_options, hash_link
@@ -76,6 +76,14 @@ def check_experiments_differ(curves: Sequence[Curve]) -> None:
             )
 
 
+def can_thin(link: Link, rare: bool) -> bool:
+    if not flag("rare", rare):
+        return False
+    if obstacle := obstacle_to_scoring(link):
+        warn(f"rare has no effect on this link, as {obstacle}; every frame will be decoded")
+    return not obstacle
+
+
 def check_resumes(ids: Sequence[PointId], rows: Mapping[str, Sequence[Row]], name: object) -> None:
     """Say so if a point looks like one that the file holds, but starts from zero."""
     ours = {id.task for id in ids}
@@ -90,9 +98,9 @@ def check_resumes(ids: Sequence[PointId], rows: Mapping[str, Sequence[Row]], nam
         )
 
 
-def _places(id: PointId) -> list[tuple[str, str, float]]:
+def _places(id: PointId) -> list[tuple[str, bool, str, float]]:
     label = id.label.strip()  # as a file gives it back
-    return [(label, "Es/N0", id.snr_db), (label, "Eb/N0", id.ebn0_db)]
+    return [(label, id.rare, "Es/N0", id.snr_db), (label, id.rare, "Eb/N0", id.ebn0_db)]
 
 
 def _listed(labels: Sequence[str]) -> str:

@@ -3,7 +3,7 @@
 import os
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from fastrx._checks import integer, real
 from fastrx._files import require_not_an_input, sigterm_exits
 from fastrx.environment import available_cores
 from fastrx.receiver import Receiver
-from fastrx.sim.engine import Coordinator, Progress, RunningPoint
+from fastrx.sim.engine import Coordinator, Progress, RunningPoint, Source
 from fastrx.sim.results import Point, PointId, ResultsFile, Shard, StoppingRule
 from fastrx.sim.scenario._curve import Curve
 from fastrx.sim.scenario._mistakes import check_channel_power, check_resumes
@@ -81,10 +81,11 @@ class Scenario:
         if out is not None:
             require_not_an_input(out, self.files)
         check_channel_power(self._curves)
+        rare = any(curve.rare for curve in self._curves)
 
         with ExitStack() as stack:
             stack.enter_context(sigterm_exits())
-            file = None if out is None else stack.enter_context(ResultsFile(out))
+            file = None if out is None else stack.enter_context(ResultsFile(out, rare))
             if file:
                 check_resumes(list(chain(*ids)), file.rows, out)
             curves = [
@@ -116,4 +117,6 @@ class Scenario:
 
 def _start(curve: Curve, id: PointId, rule: StoppingRule, file: ResultsFile | None) -> RunningPoint:
     saved = file.subtotals(id, rule.shard) if file else []
-    return RunningPoint(id, curve.receiver, curve.learn_noise, curve.link_hash, rule, saved)
+    source = Source(id.snr_db, curve.link_hash, curve.seed, curve.rare, curve.receiver.link)
+    rule = replace(rule, rare=curve.rare)
+    return RunningPoint(id, curve.receiver, curve.learn_noise, source, rule, saved)

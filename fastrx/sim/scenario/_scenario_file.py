@@ -12,7 +12,7 @@ from fastrx.receiver import Receiver
 from fastrx.sim.scenario._channel_table import build_channel
 from fastrx.sim.scenario._curve import Curve, hash_link
 from fastrx.sim.scenario._link_table import build_link, ignored_link_keys
-from fastrx.sim.scenario._mistakes import check_experiments_differ, ignored_options
+from fastrx.sim.scenario._mistakes import can_thin, check_experiments_differ, ignored_options
 from fastrx.sim.scenario._scenario import Scenario
 from fastrx.sim.scenario._snr_grid import parse_grid
 from fastrx.sim.scenario._sweeps import check_variants, describe, variants
@@ -26,7 +26,15 @@ from fastrx.sim.scenario._toml import (
     whole,
 )
 
-_RUN_KEYS = ("receivers", "snr_db", "ebn0_db", "min_frame_errors", "max_frames", "target_ber")
+_RUN_KEYS = (
+    "receivers",
+    "snr_db",
+    "ebn0_db",
+    "min_frame_errors",
+    "max_frames",
+    "target_ber",
+    "rare",
+)
 _FRAME_KEYS = ("link", "code", "channel", "seed")
 
 
@@ -139,7 +147,7 @@ def _build_curves(document: Table, folder: Path) -> list[Curve]:
     curves = []
     for tables, link_tags in links:
         link = build_link(tables, folder)
-        link_hash = hash_link(link)
+        link_hash, rare = hash_link(link), can_thin(link, document.get("rare", False))
         table = tables.get("link", {})
         settings.note("{} in [link]", table, ignored_link_keys(table, link))
         seed = integer("seed", whole(tables.get("seed", 0)), 0, 2**64 - 1)
@@ -153,7 +161,7 @@ def _build_curves(document: Table, folder: Path) -> list[Curve]:
                 raise TypeError(f"label must be text, got {label!r:.60}")
             label = " ".join([label, *tags, *link_tags])
             learn_noise = options.get("learn_noise", False)
-            curves.append(Curve(label, receiver, learn_noise, seed, link_hash))
+            curves.append(Curve(label, receiver, learn_noise, seed, link_hash, rare))
     settings.warn_of_unread()
     return curves
 

@@ -13,6 +13,7 @@ from fastrx.receiver import Receiver
 from fastrx.sim.engine import Progress
 from fastrx.sim.results import Point
 from fastrx.sim.scenario._curve import Curve, default_label, hash_link
+from fastrx.sim.scenario._mistakes import can_thin
 from fastrx.sim.scenario._scenario import Scenario
 
 
@@ -32,6 +33,7 @@ def simulate(
     shard: tuple[int, int] | None = None,
     progress: Progress | None = None,
     ebn0_db: ArrayLike | None = None,
+    rare: bool = False,
 ) -> list[Point]:
     """Measure every receiver at every SNR, all on the same frames.
 
@@ -52,6 +54,8 @@ def simulate(
         shard: `(i, n)` runs one of n parts, to be joined by `merge_results`.
         progress: Called a few times a second with the fraction done and the newly finished points.
         ebn0_db: The values of Eb/N0, in place of `snr_db`. Pilots and the code's tail are charged.
+        rare: Decode mostly the frames whose channels put them at risk, and weight their errors.
+            The rates stay unbiased. `max_frames` counts the frames drawn, so raise it.
 
     Returns:
         The points of the first receiver in the order of the SNRs, then those of the next.
@@ -74,6 +78,7 @@ def simulate(
         raise TypeError(f"{axis} must be a number or a list of numbers, got {given!r:.80}")
 
     link_hash = hash_link(link)
+    rare = can_thin(link, rare)
     curves = []
     for label, receiver in _labelled(receivers):
         if isinstance(receiver, str):
@@ -83,7 +88,7 @@ def simulate(
         elif receiver.link is not link and hash_link(receiver.link) != link_hash:
             raise ValueError(f"receiver {receiver.name!r} was built for another link than `link`")
         label = default_label(receiver) if label is None else str(label)
-        curves.append(Curve(label, receiver, learn_noise, seed, link_hash))
+        curves.append(Curve(label, receiver, learn_noise, seed, link_hash, rare))
     scenario = Scenario(
         tuple(curves), tuple(levels.tolist()), per_bit, min_frame_errors, max_frames, target_ber
     )

@@ -43,6 +43,15 @@ def test_mpi(small_scenario, launch, mpiexec):
     assert set(fastrx.load_results("r.csv")) == set(fastrx.load_scenario(small_scenario).simulate())
 
 
+def test_mpi_with_rare_errors(small_scenario, launch, mpiexec):
+    flags = ("--rare", "--snr", 18, "--max-frames", "1e5", "--mpi", "--out", "r.csv")
+    process = launch("simulate", small_scenario, *flags, launcher=mpiexec)
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    local = fastrx.load_scenario(small_scenario, rare=True, snr_db=18, max_frames=10**5).simulate()
+    assert set(fastrx.load_results("r.csv")) == set(local)
+
+
 def test_mpi_reports_a_mistake_once_and_ends(small_scenario, launch, mpiexec):
     process = launch("simulate", small_scenario, "--mpi", "--receivers", "pb-mf", launcher=mpiexec)
     _, errors = process.communicate(timeout=120)
@@ -67,6 +76,10 @@ def test_dask_from_the_command_line_and_with_a_lost_worker(small_scenario, comma
     )
     assert status == 0, errors
     assert set(fastrx.load_results("r.csv")) == set(fastrx.load_scenario(small_scenario).simulate())
+
+    rare = fastrx.load_scenario(small_scenario, rare=True, snr_db=18, max_frames=10**5)
+    with cluster.get_client() as client:
+        assert rare.simulate(2, client.get_executor(pure=False)) == rare.simulate()
 
     Path("dask.json").write_text(json.dumps({"address": cluster.scheduler_address}))
     assert command("simulate", small_scenario, "--dask", "dask.json", "--snr", 0)[0] == 0

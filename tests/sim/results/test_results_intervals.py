@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fastrx
+from fastrx.sim.results import Shard, StoppingRule
 from fastrx.sim.results._intervals import clopper_pearson, korn_graubard
-from fastrx.sim.results._ranges import Shard, StoppingRule
 
 
 def interval_of(errors, bits_per_frame):

@@ -1,0 +1,58 @@
+/* A frame goes wrong as a whole when its channel estimate locks onto a rotated constellation
+ * between two pilots. Another start, about as plausible given the pilots, usually finds the true
+ * channel, and the likelihood tells which of the results that is. */
+#include "receiver/restarts.h"
+
+#include <math.h>
+
+#include "link/transmit.h"
+
+/* In standard deviations. A right frame is tried again about once in 400. */
+static const double SUSPECT_MISFIT = 3;
+
+/* A noise level that is being learned may instead swell until anything fits. The decoder is then
+ * left with a mean |LLR| below this. */
+static const float LOST_LLR = 10;
+
+/* Restarts take these in turn, each with random signs of its own. */
+static const variation STARTS[] = {
+    {.sway = 2}, {.sway = 2, .extra_noise = 7}, {.sway = 4}, {.sway = 3}};
+
+/* Extra noise fades over so many iterations, and always before the last. */
+enum { FADING_ITERATIONS = 6 };
+
+void lay_out_restarts(restarts *r, size_t frames, arena *memory) {
+    const fastrx_link *link = r->detector->spec.link;
+    r->frames = TAKE(memory, frame_state *, frames);
+    r->bits = TAKE(memory, uint8_t, frames * r->decoder->info_length);
+    r->fits = TAKE(memory, frame_fit, frames);
+    r->coded = TAKE(memory, uint8_t, frames * link->coded_length);
+    r->x = TAKE(memory, fastrx_complex, frames * link->positions);
+}
+
+fastrx_status fit_decisions(const restarts *r, detector_work *work, size_t count) {
+    fastrx_status status = r->decoder->encode(r->decoder, count, r->bits, r->coded);
+    if (status == FASTRX_OK)
+        status = fastrx_modulate(r->detector->spec.link, count, r->coded, r->x);
+    if (status == FASTRX_OK)
+        IN_KERNEL_MODE(detector_kernels()->fit_frames(work, count, r->frames, r->x, r->fits));
+    return status;
+}
+
+bool is_suspect(const frame_state *frame, frame_fit fit, const float *llr, size_t count) {
+    if (fit.misfit > SUSPECT_MISFIT || !frame->learns_noise)
+        return fit.misfit > SUSPECT_MISFIT;
+    float total = 0;
+    for (size_t i = 0; i < count; i++)
+        total += fminf(fabsf(llr[i]), 10 * LOST_LLR);
+    return fit.peakedness > SUSPECT_MISFIT || total < LOST_LLR * (float)count;
+}
+
+variation variation_of(size_t restart, size_t iteration, size_t iterations) {
+    variation result = STARTS[(restart - 1) % (sizeof STARTS / sizeof *STARTS)];
+    const size_t span = smaller(FADING_ITERATIONS, iterations / 2);
+    const float left = iteration < span ? 1 - (float)iteration / (float)span : 0;
+    result.extra_noise = powf(1 + result.extra_noise, left) - 1;
+    result.seed = (uint32_t)restart;
+    return result;
+}
