@@ -91,10 +91,17 @@ class Link:
         pilot_symbols: _Samples,
         interleaver: _Words,
     ) -> None: ...
-    def modulate(self, coded: _Bits) -> _Samples: ...
+    def modulate(self, coded: _Bits, x: _Samples) -> None: ...
     def propagate(
-        self, channel: Channel, seed: int, frames: _Indices, noise_var: float, x: _Samples
-    ) -> tuple[_Samples, _Samples]: ...
+        self,
+        channel: Channel,
+        seed: int,
+        frames: _Indices,
+        noise_var: float,
+        x: _Samples,
+        h: _Samples,
+        y: _Samples,
+    ) -> None: ...
     def score_risk(
         self,
         channel: Channel,

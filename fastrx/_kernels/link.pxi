@@ -81,22 +81,20 @@ cdef class Link:
     def __dealloc__(self):
         capi.fastrx_link_destroy(self.handle)
 
-    def modulate(self, coded):
+    def modulate(self, coded, x):
         cdef capi.fastrx_status status
         cdef size_t frames = len(coded)
-        x = np.empty((frames, self.positions), np.complex64)
         cdef capi.fastrx_complex *to_x = <capi.fastrx_complex *>room(x)
         cdef const uint8_t *from_coded = <const uint8_t *>data(coded)
         with nogil:
             status = fastrx_modulate(self.handle, frames, from_coded, to_x)
         check(status)
-        return x
 
-    def propagate(self, Channel channel not None, uint64_t seed, frames, double noise_var, x):
+    def propagate(
+        self, Channel channel not None, uint64_t seed, frames, double noise_var, x, h, y
+    ):
         cdef fastrx_draw draw = draw_of(seed, frames)
         cdef capi.fastrx_status status
-        h = np.empty((draw.count, self.antennas * self.positions), np.complex64)
-        y = np.empty_like(h)
         cdef capi.fastrx_complex *to_h = <capi.fastrx_complex *>room(h)
         cdef capi.fastrx_complex *to_y = <capi.fastrx_complex *>room(y)
         cdef const capi.fastrx_complex *from_x = <const capi.fastrx_complex *>data(x)
@@ -105,7 +103,6 @@ cdef class Link:
                 channel.handle, &draw, self.antennas, noise_var, from_x, to_h, to_y
             )
         check(status)
-        return h, y
 
     def score_risk(
         self, Channel channel not None, pilots, gain, error,

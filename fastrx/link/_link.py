@@ -132,7 +132,9 @@ class Link(Compiled[_native.Link]):
         if bits.shape[-1:] != (self.info_length,):
             raise ValueError(f"bits must have shape (..., {self.info_length}), got {bits.shape}")
         coded = encode(self.code, bits.reshape(-1, self.info_length), self.coded_length)
-        return self._kernel.modulate(coded).reshape(*bits.shape[:-1], self.size)
+        x = np.empty((len(coded), self.size), np.complex64)
+        self._kernel.modulate(coded, x)
+        return x.reshape(*bits.shape[:-1], self.size)
 
     def transmit(self, snr_db: float, count: int, seed: int = 0, start: int = 0) -> Frames:
         """Draws `count` frames with noise_var = 10^(-snr_db / 10).
@@ -159,14 +161,23 @@ class Link(Compiled[_native.Link]):
         )
 
 
-def transmit_chosen(link: Link, snr_db: float, seed: int, frames: NDArray[np.uint64]) -> Frames:
-    """`link.transmit` for any frames, by their numbers, and without its checks."""
-    noise_var = 10 ** (-snr_db / 10)
+def transmit_chosen(
+    link: Link, snr_db: float, seed: int, frames: NDArray[np.uint64], spent: Frames | None = None
+) -> Frames:
+    """`link.transmit` for any frames, by their numbers, and without its checks.
+
+    It overwrites the samples of `spent` if there are enough: fresh memory costs as much as filling.
+    """
+    count, noise_var = len(frames), 10 ** (-snr_db / 10)
+    if spent is not None and len(spent.x) >= count:
+        x, h, y = spent.x[:count], spent.h[:count], spent.y[:count]
+    else:
+        shapes = (link.size,), received_shape(link), received_shape(link)
+        x, h, y = (np.empty((count, *shape), np.complex64) for shape in shapes)
     bits = _native.draw_bits(seed, frames, link.info_length)
-    x = link.modulate(bits)
-    h, y = kernel_of(link).propagate(kernel_of(link.channel), seed, frames, noise_var, x)
-    shape = (len(frames), *received_shape(link))
-    return Frames(bits, x, h.reshape(shape), y.reshape(shape), noise_var)
+    kernel_of(link).modulate(encode(link.code, bits, link.coded_length), x)
+    kernel_of(link).propagate(kernel_of(link.channel), seed, frames, noise_var, x, h, y)
+    return Frames(bits, x, h, y, noise_var)
 
 
 def received_shape(link: Link) -> Shape:

@@ -47,8 +47,8 @@ INLINE half_vz eliminated(matrix factor, matrix m, size_t column, size_t first, 
 }
 
 /* Finishes one row of a tile that starts at `first`. */
-static void finish_row(matrix system, matrix inverse, size_t size, size_t first, size_t row,
-                       double diagonal) {
+static void finish_row(matrix system, matrix right, size_t size, size_t columns, size_t first,
+                       size_t row, double diagonal) {
     size_t column = row / HALF * HALF;
     const half_vz with_pivot = eliminated(system, system, column, first, row);
     /* In exact arithmetic no pivot is below 1. The bounds keep rounding from taking it there, or to
@@ -59,14 +59,12 @@ static void finish_row(matrix system, matrix inverse, size_t size, size_t first,
     set_vector(system, row, column, with_pivot, scale);
     while ((column += HALF) < size)
         set_vector(system, row, column, eliminated(system, system, column, first, row), scale);
-    for (column = 0; column <= row; column += HALF)
-        set_vector(inverse, row, column, eliminated(system, inverse, column, first, row), scale);
+    for (column = 0; column < columns; column += HALF)
+        set_vector(right, row, column, eliminated(system, right, column, first, row), scale);
 }
 
-void invert_factor(matrix system, matrix inverse, size_t size) {
-    memset(inverse.data, 0, matrix_length(inverse.rows, size) * sizeof(double));
-    for (size_t row = 0; row < size; row++)
-        *entry_of(inverse, row, row) = 1;
+/* `lower` promises that `right` is lower triangular. */
+static void eliminate(matrix system, matrix right, size_t size, size_t columns, bool lower) {
     for (size_t first = 0; first < size; first += PIVOT_TILE) {
         const size_t count = smaller(PIVOT_TILE, size - first);
         double diagonal[PIVOT_TILE];
@@ -74,26 +72,44 @@ void invert_factor(matrix system, matrix inverse, size_t size) {
             diagonal[t] = *entry_of(system, first + t, first + t);
         for (size_t column = first / HALF * HALF; first && column < size; column += HALF)
             eliminate_tile(system, system, column, 0, first);
-        for (size_t column = 0; column < first; column += HALF)
-            eliminate_tile(system, inverse, column, column, first);
+        for (size_t column = 0; first && column < (lower ? first : columns); column += HALF)
+            eliminate_tile(system, right, column, lower ? column : 0, first);
         for (size_t t = 0; t < count; t++)
-            finish_row(system, inverse, size, first, first + t, diagonal[t]);
+            finish_row(system, right, size, lower ? first + t + 1 : columns, first, first + t,
+                       diagonal[t]);
     }
 }
 
-void invert_system(matrix inverse_factor, matrix inverse, size_t size) {
-    for (size_t column = 0; column < size; column += HALF)
-        for (size_t row = 0; row < smaller(column + HALF, size); row += PIVOT_TILE) {
+void invert_factor(matrix system, matrix inverse, size_t size) {
+    memset(inverse.data, 0, matrix_length(inverse.rows, size) * sizeof(double));
+    for (size_t row = 0; row < size; row++)
+        *entry_of(inverse, row, row) = 1;
+    eliminate(system, inverse, size, size, true);
+}
+
+/* The upper triangle of aᴴ a. */
+static void find_gram(matrix a, matrix gram, size_t rows, size_t columns, bool lower) {
+    for (size_t column = 0; column < columns; column += HALF)
+        for (size_t row = 0; row < smaller(column + HALF, columns); row += PIVOT_TILE) {
             half_vz sum[PIVOT_TILE];
             UNROLL
             for (int t = 0; t < PIVOT_TILE; t++)
                 sum[t] = h_zero();
-            subtract_rows(PIVOT_TILE, sum, inverse_factor, row, inverse_factor, column,
-                          larger(row, column), size);
+            subtract_rows(PIVOT_TILE, sum, a, row, a, column, lower ? larger(row, column) : 0,
+                          rows);
             UNROLL
             for (int t = 0; t < PIVOT_TILE; t++)
-                set_vector(inverse, row + t, column, sum[t], -1);
+                set_vector(gram, row + t, column, sum[t], -1);
         }
+}
+
+void invert_system(matrix inverse_factor, matrix inverse, size_t size) {
+    find_gram(inverse_factor, inverse, size, size, true);
+}
+
+void invert_between(matrix system, matrix sides, matrix product, size_t size, size_t columns) {
+    eliminate(system, sides, size, columns, false);
+    find_gram(sides, product, size, columns, false);
 }
 
 void apply_inverse(matrix inverse_factor, size_t size, matrix in, matrix out) {

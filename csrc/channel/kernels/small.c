@@ -13,13 +13,23 @@
 /* Three quarters of the registers accumulate. */
 enum { TILE = REGISTERS * 3 / 4 / PARTS };
 
-INLINE void multiply_tile(int tile, bool adds, gd *restrict out, const double *table, size_t stride,
-                          const gd *in, size_t depth) {
+/* The tables come from the level 2 cache. */
+enum { ROWS_AHEAD = 4 };
+
+INLINE void multiply_tile(int tile, const small_work *w, bool adds, gd *restrict out,
+                          const double *table, size_t stride, const gd *in, size_t depth) {
     gd sum[TILE];
     UNROLL
     for (int i = 0; i < tile; i++)
         sum[i] = adds ? out[i] : g_splat(0);
+    uintptr_t ahead = claim_lines(w->ahead, tile == TILE ? depth : 0);
     for (const gd *end = in + depth; in < end; in++, table += stride) {
+        UNROLL
+        for (int i = 0; i < tile; i += 8)
+            __builtin_prefetch(
+                (const void *)((uintptr_t)(table + i) + ROWS_AHEAD * stride * sizeof *table));
+        if (tile == TILE)
+            ahead = fetch_lines(ahead, 1);
         const gd x = *in;
         UNROLL
         for (int i = 0; i < tile; i++)
@@ -32,25 +42,26 @@ INLINE void multiply_tile(int tile, bool adds, gd *restrict out, const double *t
 
 /* out[i] = or += the sum over k < depth of table[k * stride + i] in[k], for whole groups of three.
  */
-static void multiply(bool adds, gd *out, size_t count, const double *table, size_t stride,
-                     const gd *in, size_t depth) {
+static void multiply(const small_work *w, bool adds, gd *out, size_t count, const double *table,
+                     size_t stride, const gd *in, size_t depth) {
     size_t i = 0;
     count = round_up(count, TAP_GROUP);
     for (; i + TILE <= count; i += TILE)
-        multiply_tile(TILE, adds, out + i, table + i, stride, in, depth);
+        multiply_tile(TILE, w, adds, out + i, table + i, stride, in, depth);
     if (TILE > 12 && i + 12 <= count) {
-        multiply_tile(TILE / 2, adds, out + i, table + i, stride, in, depth);
+        multiply_tile(TILE / 2, w, adds, out + i, table + i, stride, in, depth);
         i += 12;
     }
     if (TILE > 9 && i + 9 == count)
-        multiply_tile(TILE > 9 ? 9 : 0, adds, out + i, table + i, stride, in, depth);
+        multiply_tile(TILE > 9 ? 9 : 0, w, adds, out + i, table + i, stride, in, depth);
     else if (TILE > 6 && i + 6 == count)
-        multiply_tile(6, adds, out + i, table + i, stride, in, depth);
+        multiply_tile(6, w, adds, out + i, table + i, stride, in, depth);
     else if (i < count)
-        multiply_tile(3, adds, out + i, table + i, stride, in, depth);
+        multiply_tile(3, w, adds, out + i, table + i, stride, in, depth);
 }
 
 void lay_out_small(small_work *w, const fastrx_channel *c, arena *memory) {
+    w->ahead = TAKE_ZEROS(memory, prefetcher, 1);
     w->pairs = TAKE(memory, gd, c->pairs.width);
     w->projection = TAKE(memory, gd, 2 * c->table.rows);
     w->covariance = TAKE(memory, gz, triangle(c->taps));
@@ -130,13 +141,13 @@ static void gather_system(const solver *s, size_t frames, const planes *in, bool
         }
         const double *factor = pairs.factor + first * 2 * taps,
                      *row = pairs.by_column + first * pairs.width;
-        multiply(first, s->small.projection, taps, factor, taps, re, 2 * count);
-        multiply(first, s->small.projection + taps, taps, factor, taps, im, 2 * count);
+        multiply(&s->small, first, s->small.projection, taps, factor, taps, re, 2 * count);
+        multiply(&s->small, first, s->small.projection + taps, taps, factor, taps, im, 2 * count);
         if (projection_only)
             continue;
-        multiply(first, s->small.pairs, pairs.real, row, pairs.width, sum, count);
-        multiply(first, s->small.pairs + pairs.real, pairs.width - pairs.real, row + pairs.real,
-                 pairs.width, difference, count);
+        multiply(&s->small, first, s->small.pairs, pairs.real, row, pairs.width, sum, count);
+        multiply(&s->small, first, s->small.pairs + pairs.real, pairs.width - pairs.real,
+                 row + pairs.real, pairs.width, difference, count);
     }
 }
 
@@ -268,14 +279,14 @@ void spread_small(const solver *s, double *var) {
         const double *re = table + pairs.width * PAIR_CHUNK, *im = re + taps * PAIR_CHUNK;
         gd even[PAIR_CHUNK], odd[PAIR_CHUNK];
         if (var) {
-            multiply(false, even, count, table, PAIR_CHUNK, weight, triangle(taps));
-            multiply(false, odd, count, table + pairs.real * PAIR_CHUNK, PAIR_CHUNK, imaginary,
-                     triangle(taps - 1));
+            multiply(&s->small, false, even, count, table, PAIR_CHUNK, weight, triangle(taps));
+            multiply(&s->small, false, odd, count, table + pairs.real * PAIR_CHUNK, PAIR_CHUNK,
+                     imaginary, triangle(taps - 1));
             store_lanes(c, var, stride, even, odd, first, count);
         }
         for (size_t part = 0; part < 2; part++) {
-            multiply(false, even, count, re, PAIR_CHUNK, tap + part * taps, taps);
-            multiply(false, odd, count, im, PAIR_CHUNK, turned + part * taps, taps);
+            multiply(&s->small, false, even, count, re, PAIR_CHUNK, tap + part * taps, taps);
+            multiply(&s->small, false, odd, count, im, PAIR_CHUNK, turned + part * taps, taps);
             store_lanes(c, part ? s->deviation_im : s->deviation_re, stride, even, odd, first,
                         count);
         }

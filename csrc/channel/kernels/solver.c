@@ -21,6 +21,7 @@ void lay_out_solver(solver *s, const fastrx_channel *c, arena *memory) {
     s->shares = TAKE_ZEROS(memory, double, c->symbols *share_length(s));
     s->marginals = TAKE(memory, double, c->symbols *share_length(s));
     s->block = TAKE(memory, double, is_single_symbol(c) ? 0 : share_length(s));
+    s->couplings = TAKE(memory, double, c->symbols);
     s->system = take_square(memory, c->rank);
     s->projection = (matrix){TAKE(memory, double, matrix_length(1, c->rank)), 1};
     s->coefficients = (matrix){TAKE(memory, double, matrix_length(1, c->rank)), 1};
@@ -96,7 +97,7 @@ static void solve_by_symbol(const solver *s, factorisation *f, bool reused, plan
         find_share(s, in, t, reused, s->shares + t * share_length(s));
     if (!reused) {
         factor_system(s, s->shares, f->inverse_factor);
-        find_marginals(s, f->inverse_factor, 0, c->symbols);
+        find_marginals(s, f->inverse_factor);
     }
     find_coefficients(s, s->shares, f->inverse_factor);
     for (size_t t = 0; t < c->symbols; t++) {

@@ -19,6 +19,7 @@
 #include "channel/channel.h"
 #include "channel/kernels/group.h"
 #include "simd/planes.h"
+#include "simd/prefetch.h"
 
 /* The natural parameters of a Gaussian in h: 1 / variance and mean / variance. */
 typedef struct {
@@ -75,6 +76,7 @@ typedef struct {
 typedef struct {
     gd *pairs, *projection, *chunk;
     gz *covariance, *taps;
+    prefetcher *ahead; /* what the caller wants fetched meanwhile */
 } small_work;
 
 /* A Hermitian matrix over the taps is packed into a real one, as its real plus its imaginary part:
@@ -90,6 +92,7 @@ typedef struct {
     double *shares;    /* [symbols][taps][stride]: Aᴴ (η - λ mean), then Aᴴ diag(λ) A transposed */
     double *marginals; /* [symbols][taps][stride]: the taps' covariance */
     double *block;     /* [taps][stride] */
+    double *couplings; /* [symbols] */
     matrix system;     /* and in turn its Cholesky factor and its inverse */
     matrix projection, coefficients; /* one row each */
     complex_double *taps;
@@ -154,15 +157,20 @@ void spread_means(const solver *s); /* from s->taps to the deviations */
 #define factor_system VARIANT(factor_system)
 #define find_marginals VARIANT(find_marginals)
 #define find_coefficients VARIANT(find_coefficients)
+#define solve_one_symbol VARIANT(solve_one_symbol)
 #define find_taps VARIANT(find_taps)
 
 void factor_system(const solver *s, const double *shares, matrix inverse_factor);
 
-/* Fills s->marginals for the symbols from `first` to `end`, the first of them at its start. */
-void find_marginals(const solver *s, matrix inverse_factor, size_t first, size_t end);
-
+void find_marginals(const solver *s, matrix inverse_factor);
 void find_coefficients(const solver *s, const double *shares, matrix inverse_factor);
 void find_taps(const solver *s, size_t symbol);
+
+/* Cheaper than all of those. Leaves the upper triangle of the symbol's taps' covariance in
+ * `moments`, and their means in one more column. `sides` is scratch of as many columns, by the
+ * rank. */
+void solve_one_symbol(const solver *s, const double *shares, size_t symbol, matrix sides,
+                      matrix moments);
 
 /* One symbol that is its own mode needs no assembling. */
 INLINE bool is_single_symbol(const fastrx_channel *c) {

@@ -28,7 +28,8 @@ void lay_out_sweep(sweep *w, const solver *s, size_t frames, arena *memory) {
         w->last_gain = TAKE(memory, half_vz, 2 * w->vectors);
     }
     if (!c->is_small) {
-        w->inverse_factor = take_square(memory, c->rank);
+        w->sides = take_matrix(memory, c->rank, c->taps + 1);
+        w->moments = take_square(memory, c->taps + 1);
         w->shares = TAKE_ZEROS(memory, double, w->width * c->symbols * share_length(s));
     }
 }
@@ -39,26 +40,24 @@ INLINE aliasing_double *lane_of(void *vectors, size_t i) { return (aliasing_doub
 INLINE aliasing_double *in_row(half_vz *row, size_t i) { return lane_of(row + i / HALF, i % HALF); }
 
 static void adopt_marginal(const sweep *w, size_t frame) {
-    const solver *s = w->solver;
-    const size_t taps = s->channel->taps, group = frame / GROUP, lane = frame % GROUP;
+    const size_t taps = w->solver->channel->taps, group = frame / GROUP, lane = frame % GROUP;
     const bool in_lanes = has_few_taps(w);
     for (size_t j = 0; j < taps; j++) {
         half_vz *row = in_lanes ? NULL : w->rows + (frame * taps + j) * w->vectors;
         if (row)
             row[w->vectors - 1] = h_zero();
         for (size_t k = 0; k < (in_lanes ? j + 1 : taps); k++) {
-            const double plus = s->marginals[j * s->stride + k],
-                         minus = s->marginals[k * s->stride + j];
+            const complex_double upper = value_of(w->moments, smaller(j, k), larger(j, k));
             aliasing_double *entry =
                 in_lanes ? lane_of(w->covariance + group * triangle(taps) + triangle(j) + k, lane)
                          : in_row(row, k);
-            entry[0] = (plus + minus) / 2;
-            entry[in_lanes ? GROUP : HALF] = (plus - minus) / 2;
+            entry[0] = upper.re;
+            entry[in_lanes ? GROUP : HALF] = j == k ? 0 : j < k ? upper.im : -upper.im;
         }
         aliasing_double *mean =
             in_lanes ? lane_of(w->taps + group * taps + j, lane) : in_row(row, taps);
-        mean[0] = s->taps[j].re;
-        mean[in_lanes ? GROUP : HALF] = s->taps[j].im;
+        mean[0] = value_of(w->moments, j, taps).re;
+        mean[in_lanes ? GROUP : HALF] = value_of(w->moments, j, taps).im;
     }
 }
 
@@ -82,10 +81,7 @@ void enter_symbol(sweep *w, size_t frames, const planes *in, size_t symbol) {
         double *shares = w->shares + frame * c->symbols * share_length(s);
         for (size_t t = symbol ? symbol - 1 : 0; t < (symbol ? symbol : c->symbols); t++)
             find_share(s, in[frame], t, false, shares + t * share_length(s));
-        factor_system(s, shares, w->inverse_factor);
-        find_marginals(s, w->inverse_factor, symbol, symbol + 1);
-        find_coefficients(s, shares, w->inverse_factor);
-        find_taps(s, symbol);
+        solve_one_symbol(s, shares, symbol, w->sides, w->moments);
         adopt_marginal(w, frame);
     }
 }

@@ -20,7 +20,7 @@ typedef struct {
     const solver *solver;
     size_t width; /* the most frames at a time */
     visit *last;
-    matrix inverse_factor;
+    matrix sides, moments;
     double *shares; /* [width][symbols][share] */
 
     /* With few taps, a frame in each lane: [groups of frames][...]. Triangles are packed. */

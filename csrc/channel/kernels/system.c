@@ -5,6 +5,8 @@
 #include "channel/kernels/cholesky.h"
 #include "channel/kernels/solver.h"
 
+enum { MIXED_VECTORS = 6 };
+
 INLINE double coupling(const fastrx_channel *c, size_t symbol, size_t p, size_t q) {
     return c->profile[symbol * c->modes + p] * c->profile[symbol * c->modes + q];
 }
@@ -24,17 +26,44 @@ static void add_scaled(double *to, const double *from, double scale, size_t coun
         store_half(to + i, madd_half(splat_half(scale), load_half(from + i), load_half(to + i)));
 }
 
-static const double *mix_shares(const solver *s, const double *shares, size_t p, size_t q) {
+/* The rows of a packed matrix that two modes reach, in doubles. */
+static size_t reach_of(const solver *s, time_mode p, time_mode q) {
+    return larger(p.first_tap + p.taps, q.first_tap + q.taps) * s->stride;
+}
+
+INLINE void mix_vectors(int vectors, const solver *s, const double *shares, size_t first) {
+    half_vd sum[MIXED_VECTORS];
+    UNROLL
+    for (int i = 0; i < vectors; i++)
+        sum[i] = splat_half(0);
     const size_t length = share_length(s);
-    if (is_single_symbol(s->channel))
+    shares += first;
+    for (size_t t = 0; t < s->channel->symbols; t++, shares += length) {
+        UNROLL
+        for (int i = 0; i < vectors; i++)
+            sum[i] = madd_half(splat_half(s->couplings[t]), load_half(shares + i * HALF), sum[i]);
+    }
+    UNROLL
+    for (int i = 0; i < vectors; i++)
+        store_half(s->block + first + i * HALF, sum[i]);
+}
+
+static const double *mix_shares(const solver *s, const double *shares, size_t p, size_t q) {
+    const fastrx_channel *c = s->channel;
+    if (is_single_symbol(c))
         return shares;
-    memset(s->block, 0, length * sizeof(double));
-    for (size_t t = 0; t < s->channel->symbols; t++)
-        add_scaled(s->block, shares + t * length, coupling(s->channel, t, p, q), length);
+    for (size_t t = 0; t < c->symbols; t++)
+        s->couplings[t] = coupling(c, t, p, q);
+    const size_t length = reach_of(s, c->mode[p], c->mode[q]);
+    size_t i = 0;
+    for (; i + MIXED_VECTORS * HALF <= length; i += MIXED_VECTORS * HALF)
+        mix_vectors(MIXED_VECTORS, s, shares, i);
+    for (; i < length; i += HALF)
+        mix_vectors(1, s, shares, i);
     return s->block;
 }
 
-static void unpack_block(const solver *s, const double *packed, time_mode p, time_mode q,
+INLINE void unpack_block(int turns, const solver *s, const double *packed, time_mode p, time_mode q,
                          bool on_diagonal) {
     const matrix system = s->system;
     const size_t stride = s->stride;
@@ -44,27 +73,34 @@ static void unpack_block(const solver *s, const double *packed, time_mode p, tim
         for (size_t k = on_diagonal ? j : 0; k < q.taps; k++) {
             const double plus = down[k * stride], minus = across[k];
             const complex_double z = {(plus + minus) / 2, (plus - minus) / 2};
-            add_to(system, p.first_coefficient + j, q.first_coefficient + k,
-                   turned(z, q.imaginary - p.imaginary));
+            add_to(system, p.first_coefficient + j, q.first_coefficient + k, turned(z, turns));
         }
     }
 }
 
-void factor_system(const solver *s, const double *shares, matrix inverse_factor) {
+static void assemble_system(const solver *s, const double *shares) {
     const fastrx_channel *c = s->channel;
     memset(s->system.data, 0, matrix_length(s->system.rows, c->rank) * sizeof(double));
     for (size_t j = 0; j < c->rank; j++)
         *entry_of(s->system, j, j) = 1;
     for (size_t p = 0; p < c->modes; p++)
-        for (size_t q = p; q < c->modes; q++)
-            unpack_block(s, mix_shares(s, shares, p, q) + PROJECTION_COLUMNS, c->mode[p],
-                         c->mode[q], p == q);
-    invert_factor(s->system, inverse_factor, c->rank);
+        for (size_t q = p; q < c->modes; q++) {
+            const double *packed = mix_shares(s, shares, p, q) + PROJECTION_COLUMNS;
+            const int turns = c->mode[q].imaginary - c->mode[p].imaginary;
+            if (turns)
+                unpack_block(turns, s, packed, c->mode[p], c->mode[q], false);
+            else
+                unpack_block(0, s, packed, c->mode[p], c->mode[q], p == q);
+        }
 }
 
-/* Adds the covariance of the two modes' coefficients, and its adjoint. */
-static void pack_block(const solver *s, double *packed, time_mode p, time_mode q,
-                       bool on_diagonal) {
+void factor_system(const solver *s, const double *shares, matrix inverse_factor) {
+    assemble_system(s, shares);
+    invert_factor(s->system, inverse_factor, s->channel->rank);
+}
+
+INLINE void pack_turned(int turns, const solver *s, double *packed, time_mode p, time_mode q,
+                        bool on_diagonal, double scale) {
     const matrix inverse = s->system;
     const size_t stride = s->stride;
     for (size_t j = 0; j < p.taps; j++) {
@@ -72,36 +108,45 @@ static void pack_block(const solver *s, double *packed, time_mode p, time_mode q
         double *down = packed + q.first_tap * stride + p.first_tap + j;
         const size_t row = p.first_coefficient + j;
         if (on_diagonal)
-            across[j] += *entry_of(inverse, row, row);
+            across[j] += scale * *entry_of(inverse, row, row);
         for (size_t k = on_diagonal ? j + 1 : 0; k < q.taps; k++) {
-            const complex_double z =
-                turned(value_of(inverse, row, q.first_coefficient + k), p.imaginary - q.imaginary);
-            across[k] += z.re + z.im;
-            down[k * stride] += z.re - z.im;
+            const complex_double z = turned(value_of(inverse, row, q.first_coefficient + k), turns);
+            across[k] += scale * (z.re + z.im);
+            down[k * stride] += scale * (z.re - z.im);
         }
     }
 }
 
-void find_marginals(const solver *s, matrix inverse_factor, size_t first, size_t end) {
+/* Adds the covariance of the two modes' coefficients, and its adjoint, times `scale`. */
+static void pack_block(const solver *s, double *packed, size_t p, size_t q, double scale) {
+    const time_mode *mode = s->channel->mode;
+    const int turns = mode[p].imaginary - mode[q].imaginary;
+    if (turns)
+        pack_turned(turns, s, packed, mode[p], mode[q], false, scale);
+    else
+        pack_turned(0, s, packed, mode[p], mode[q], p == q, scale);
+}
+
+void find_marginals(const solver *s, matrix inverse_factor) {
     const fastrx_channel *c = s->channel;
     const size_t length = share_length(s);
     invert_system(inverse_factor, s->system, c->rank);
-    memset(s->marginals, 0, (end - first) * length * sizeof(double));
-    if (is_single_symbol(c)) {
-        pack_block(s, s->marginals, c->mode[0], c->mode[0], true);
-        return;
-    }
+    memset(s->marginals, 0, c->symbols * length * sizeof(double));
     for (size_t p = 0; p < c->modes; p++)
         for (size_t q = p; q < c->modes; q++) {
-            memset(s->block, 0, length * sizeof(double));
-            pack_block(s, s->block, c->mode[p], c->mode[q], p == q);
-            for (size_t t = first; t < end; t++)
-                add_scaled(s->marginals + (t - first) * length, s->block, coupling(c, t, p, q),
-                           length);
+            if (c->symbols == 1) {
+                pack_block(s, s->marginals, p, q, coupling(c, 0, p, q));
+                continue;
+            }
+            const size_t reach = reach_of(s, c->mode[p], c->mode[q]);
+            memset(s->block, 0, reach * sizeof(double));
+            pack_block(s, s->block, p, q, 1);
+            for (size_t t = 0; t < c->symbols; t++)
+                add_scaled(s->marginals + t * length, s->block, coupling(c, t, p, q), reach);
         }
 }
 
-void find_coefficients(const solver *s, const double *shares, matrix inverse_factor) {
+static void project(const solver *s, const double *shares) {
     const fastrx_channel *c = s->channel;
     memset(s->projection.data, 0, matrix_length(1, c->rank) * sizeof(double));
     for (size_t p = 0; p < c->modes; p++) {
@@ -116,7 +161,30 @@ void find_coefficients(const solver *s, const double *shares, matrix inverse_fac
             add_to(s->projection, 0, mode.first_coefficient + j, turned(sum, -mode.imaginary));
         }
     }
-    apply_inverse(inverse_factor, c->rank, s->projection, s->coefficients);
+}
+
+void find_coefficients(const solver *s, const double *shares, matrix inverse_factor) {
+    project(s, shares);
+    apply_inverse(inverse_factor, s->channel->rank, s->projection, s->coefficients);
+}
+
+/* With taps = W g, the sides are Wᴴ and the projection. */
+void solve_one_symbol(const solver *s, const double *shares, size_t symbol, matrix sides,
+                      matrix moments) {
+    const fastrx_channel *c = s->channel;
+    assemble_system(s, shares);
+    project(s, shares);
+    memset(sides.data, 0, matrix_length(sides.rows, c->taps + 1) * sizeof(double));
+    for (size_t j = 0; j < c->rank; j++)
+        add_to(sides, j, c->taps, value_of(s->projection, 0, j));
+    for (size_t p = 0; p < c->modes; p++) {
+        const time_mode mode = c->mode[p];
+        const complex_double weight = {c->profile[symbol * c->modes + p], 0};
+        for (size_t j = 0; j < mode.taps; j++)
+            add_to(sides, mode.first_coefficient + j, mode.first_tap + j,
+                   turned(weight, -mode.imaginary));
+    }
+    invert_between(s->system, sides, moments, c->rank, c->taps + 1);
 }
 
 void find_taps(const solver *s, size_t symbol) {

@@ -50,6 +50,17 @@ fastrx_status VARIANT(update)(const fastrx_channel *channel, size_t frames,
             copy_scaled(in[i].real, variance + variance_step * at, n, 1 / (unit * unit));
             valid &= to_messages(in[i], n);
         }
+        if (channel->is_small) {
+            prefetcher *ahead = s.small.ahead;
+            const size_t next = first + count, upcoming = smaller(count, frames - next);
+            ahead->count = ahead->bytes = 0;
+            EXPECT_ROWS(ahead, next, upcoming * variance_step, variance, n);
+            EXPECT_ROWS(ahead, next, upcoming, observed, n);
+            EXPECT_ROWS(ahead, first, count, estimate->extrinsic_var, n);
+            EXPECT_ROWS(ahead, first, count, estimate->extrinsic_mean, n);
+            EXPECT_ROWS(ahead, first, count, estimate->var, n);
+            EXPECT_ROWS(ahead, first, count, estimate->mean, n);
+        }
         solve(&s, &factors, count, in, posterior, extrinsic);
         for (size_t i = 0, at = first * n; i < count; i++, at += n) {
             join_complex(estimate->mean + at, posterior[i], n, unit);

@@ -41,10 +41,10 @@ def run_job(job: Job) -> list[list[Subtotal]]:
     """The subtotals of each receiver. The frames are generated once for all of them."""
     source = job.source
     subtotals: list[list[Subtotal]] = [[] for _ in job.receivers]
-    began = time.perf_counter()
+    began, frames = time.perf_counter(), None
     for span, chosen in _batches(job):
         choosing = (time.perf_counter() - began) / len(job.receivers) if source.rare else 0
-        frames = transmit_chosen(source.link, source.snr_db, source.seed, chosen.frames)
+        frames = transmit_chosen(source.link, source.snr_db, source.seed, chosen.frames, frames)
         for found, (receiver, learn_noise) in zip(subtotals, job.receivers, strict=True):
             began = time.perf_counter()
             scores = score(receiver, frames, learn_noise)
