@@ -95,6 +95,7 @@ static fastrx_channel shape_of(const description *d) {
     if (c.is_small) {
         c.pairs.real = round_up(triangle(c.taps), TAP_GROUP);
         c.pairs.width = c.pairs.real + round_up(triangle(c.taps - 1), TAP_GROUP);
+        c.pairs.rows = c.pairs.width + 2 * round_up(c.taps, TAP_GROUP);
     }
     return c;
 }
@@ -111,11 +112,8 @@ static void lay_out(fastrx_channel *c, arena *memory) {
     c->column_weight = TAKE(memory, double, c->table_columns);
     if (!c->is_small)
         return;
-    pair_tables *pairs = &c->pairs;
     const size_t columns = round_up(c->table_columns, PAIR_CHUNK);
-    pairs->by_column = TAKE_ZEROS(memory, double, columns * pairs->width);
-    pairs->factor = TAKE_ZEROS(memory, double, columns * 2 * c->table.rows);
-    pairs->by_pair = TAKE_ZEROS(memory, double, columns *(pairs->width + 2 * c->taps));
+    c->pairs.data = TAKE_ZEROS(memory, double, columns * c->pairs.rows);
 }
 
 static void fill_moments(fastrx_channel *c, const description *d) {
@@ -144,24 +142,17 @@ static void fill_factor(fastrx_channel *c, const description *d) {
 }
 
 static void fill_pairs(const fastrx_channel *c) {
-    const pair_tables pairs = c->pairs;
+    const pair_table pairs = c->pairs;
     for (size_t i = 0; i < smaller(c->table_columns, c->subcarriers); i++) {
         const complex_double *a = c->factor + i * c->taps;
-        double *row = pairs.by_column + i * pairs.width, *re = row, *im = row + pairs.real;
-        double *column =
-            pairs.by_pair + (i - i % PAIR_CHUNK) * (pairs.width + 2 * c->taps) + i % PAIR_CHUNK;
-        for (size_t j = 0; j < c->taps; j++) {
+        for (size_t j = 0, re = 0, im = pairs.real; j < c->taps; j++) {
             for (size_t k = 0; k <= j; k++)
-                *re++ = a[j].re * a[k].re + a[j].im * a[k].im;
+                *pair_entry(pairs, re++, i) = a[j].re * a[k].re + a[j].im * a[k].im;
             for (size_t k = 0; k < j; k++)
-                *im++ = a[j].re * a[k].im - a[j].im * a[k].re;
-            pairs.factor[2 * i * c->table.rows + j] = column[(pairs.width + j) * PAIR_CHUNK] =
-                a[j].re;
-            pairs.factor[(2 * i + 1) * c->table.rows + j] =
-                column[(pairs.width + c->taps + j) * PAIR_CHUNK] = a[j].im;
+                *pair_entry(pairs, im++, i) = a[j].re * a[k].im - a[j].im * a[k].re;
+            *pair_entry(pairs, pairs.width + j, i) = a[j].re;
+            *pair_entry(pairs, pairs.width + c->table.rows + j, i) = a[j].im;
         }
-        for (size_t pair = 0; pair < pairs.width; pair++)
-            column[pair * PAIR_CHUNK] = row[pair];
     }
 }
 

@@ -36,16 +36,19 @@ enum { TAP_GROUP = 3 };
 /* The entries in the first `rows` rows of a packed lower triangle. */
 static inline size_t triangle(size_t rows) { return rows * (rows + 1) / 2; }
 
-/* For a small channel, conj(factor[j]) factor[k] at each of the table's columns: `real` places for
- * the real parts with j >= k, and then the imaginary parts with j > k, each padded to whole groups.
- * Past these limits the tables leave the caches, and one frame fills the vectors well enough. */
+/* For a small channel, rows over the table's columns: conj(factor[j]) factor[k] in `real` rows for
+ * the real parts with j >= k, and up to row `width` the imaginary parts with j > k; then the
+ * factor's real and its imaginary parts. Each kind is padded to whole groups. Past these limits the
+ * table leaves the caches, and one frame fills the vectors well enough. */
 enum { MOST_SMALL_TAPS = 40, MOST_PAIR_ENTRIES = 1 << 21, PAIR_CHUNK = 24 };
 typedef struct {
-    size_t real, width;
-    double *by_column; /* [columns][width] */
-    double *factor;    /* [columns][real, imaginary][padded taps] */
-    double *by_pair;   /* [chunks][width pairs, real taps, imaginary taps][PAIR_CHUNK] */
-} pair_tables;
+    size_t real, width, rows;
+    double *data; /* [chunks][rows][PAIR_CHUNK] */
+} pair_table;
+
+static inline double *pair_entry(pair_table table, size_t row, size_t column) {
+    return table.data + (column / PAIR_CHUNK * table.rows + row) * PAIR_CHUNK + column % PAIR_CHUNK;
+}
 
 /* Everything is held in multiples of `unit`, a power of two near the channel's RMS gain, so that
  * float32 has the same headroom whatever unit the user's signals come in. */
@@ -69,7 +72,7 @@ struct fastrx_channel {
     double *column_weight; /* if mirrored: 1, then a half at the very middle, and 0 beyond it */
 
     bool is_small; /* one symbol and few taps */
-    pair_tables pairs;
+    pair_table pairs;
 };
 
 static inline size_t fastrx_channel_rank(const fastrx_channel *channel) { return channel->rank; }

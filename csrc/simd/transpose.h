@@ -39,26 +39,6 @@ INLINE void transpose(vf tile[LANES]) {
     }
 }
 
-#define LOW_DOUBLES(i) ((i) / 2 * 2 + (i) % 2 * HALF)
-#define HIGH_DOUBLES(i) (LOW_DOUBLES(i) + 1)
-#define EVEN_PAIRS(i) ((i) / 2 * 4 + (i) % 2)
-#define ODD_PAIRS(i) (EVEN_PAIRS(i) + 2)
-
-/* The same for doubles, in 2 x 2 blocks. */
-INLINE void transpose_halves(half_vd tile[HALF]) {
-    UNROLL
-    for (int span = 1; span < HALF; span *= 2) {
-        UNROLL
-        for (int pair = 0; pair < HALF / 2; pair++) {
-            const int i = pair / span * 2 * span + pair % span;
-            const half_vd a = tile[i], b = tile[i + span];
-            tile[i] = span == 1 ? SHUFFLE_HALF(a, b, LOW_DOUBLES) : SHUFFLE_HALF(a, b, EVEN_PAIRS);
-            tile[i + span] =
-                span == 1 ? SHUFFLE_HALF(a, b, HIGH_DOUBLES) : SHUFFLE_HALF(a, b, ODD_PAIRS);
-        }
-    }
-}
-
 /* `to` may be `from`, whose vectors are `stride` apart. */
 INLINE void transpose_from(vf *to, const vf *from, size_t stride) {
     vf tile[LANES];

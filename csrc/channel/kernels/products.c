@@ -5,7 +5,7 @@
  * factor halves that again, as the mirror's row is u - j v: the first λ in each bracket becomes the
  * sum of the two subcarriers' and the second their difference. The variances are the same product
  * the other way round. */
-#include "channel/kernels/solver.h"
+#include "channel/kernels/mirror.h"
 
 /* Three quarters of the registers accumulate. A chunk of weighted rows stays in the level 1 cache.
  */
@@ -23,39 +23,11 @@ INLINE half_vz table_at(matrix table, size_t tap, size_t column) {
     return (half_vz){load_half(entry), load_half(entry + PANEL)};
 }
 
-typedef struct {
-    half_vd lambda, re, im; /* η - λ mean */
-} evidence;
-
-INLINE evidence evidence_at(const fastrx_channel *c, planes in, size_t i) {
-    evidence e = {load_widened(in.real + i), load_widened(in.re + i), load_widened(in.im + i)};
-    if (c->has_mean) {
-        e.re = msub_half(e.lambda, load_half(c->mean_re + i), e.re);
-        e.im = msub_half(e.lambda, load_half(c->mean_im + i), e.im);
-    }
-    return e;
-}
-
 /* The weights, and the two rows whose products are the projection. */
 static void weigh_subcarriers(const solver *s, planes in, size_t base, size_t first, size_t end) {
-    const fastrx_channel *c = s->channel;
     half_vd *out = s->weighted;
-    for (size_t i = first; i < end; i += HALF, out += WEIGHTED_STRIDE) {
-        evidence here = evidence_at(c, in, base + i), there = {0};
-        if (c->mirrored) {
-            const half_vd weight = load_half(c->column_weight + i);
-            const evidence far = evidence_at(c, in, base + c->subcarriers - HALF - i);
-            here = (evidence){here.lambda * weight, here.re * weight, here.im * weight};
-            there = (evidence){reversed(far.lambda) * weight, reversed(far.re) * weight,
-                               reversed(far.im) * weight};
-        }
-        out[0] = here.lambda + there.lambda;
-        out[1] = here.lambda - there.lambda;
-        out[2] = here.re + there.re;
-        out[3] = here.im - there.im;
-        out[4] = here.im + there.im;
-        out[5] = there.re - here.re;
-    }
+    for (size_t i = first; i < end; i += HALF, out += WEIGHTED_STRIDE)
+        weigh_column(s->channel, in, base, i, out);
 }
 
 /* Rows `row` to `end_row` of the tile, from the taps that start at `tap`. */
@@ -130,18 +102,6 @@ void find_share(const solver *s, planes in, size_t symbol, bool projection_only,
     }
 }
 
-/* What is the same at a subcarrier and at its mirror, and what has opposite signs. */
-typedef struct {
-    half_vd even, odd;
-} halves;
-
-INLINE void store_halves(const fastrx_channel *c, double *plane, size_t i, half_vd here,
-                         half_vd there) {
-    if (c->mirrored)
-        store_half(plane + c->subcarriers - HALF - i, reversed(there));
-    store_half(plane + i, here);
-}
-
 /* Adds the terms of `count` taps from `tap` on. */
 INLINE halves add_variance(int count, const solver *s, const double *marginal, size_t tap, size_t i,
                            halves var) {
@@ -185,7 +145,7 @@ void spread_variances(const solver *s, const double *marginal, double *plane) {
             var = add_variance(2 * TAP_GROUP, s, marginal, tap, i, var);
         else if (TAP_TILE > 3 * TAP_GROUP && rest)
             var = add_variance(3 * TAP_GROUP, s, marginal, tap, i, var);
-        store_halves(c, plane, i, var.even + var.odd, var.even - var.odd);
+        store_halves(c, plane, i, var);
     }
 }
 
@@ -200,7 +160,7 @@ void spread_means(const solver *s) {
             re = (halves){madd_half(tap_re, a.re, re.even), msub_half(tap_im, a.im, re.odd)};
             im = (halves){madd_half(tap_im, a.re, im.even), madd_half(tap_re, a.im, im.odd)};
         }
-        store_halves(c, s->deviation_re, i, re.even + re.odd, re.even - re.odd);
-        store_halves(c, s->deviation_im, i, im.even + im.odd, im.even - im.odd);
+        store_halves(c, s->deviation_re, i, re);
+        store_halves(c, s->deviation_im, i, im);
     }
 }

@@ -116,7 +116,7 @@ void solve(const solver *s, factorisation *f, size_t frames, const planes *in,
     const bool reused = c->rank && is_factored(f, c->positions, frames, in);
     if (c->is_small) {
         solve_small_system(s, frames, in, reused, f->lower);
-        spread_small(s, reused ? NULL : f->var);
+        spread_small(s, frames, reused ? NULL : f->var);
     }
     for (size_t i = 0; i < frames; i++) {
         const planes others = extrinsic ? extrinsic[i] : (planes){0};

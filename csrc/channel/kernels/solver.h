@@ -1,7 +1,7 @@
 /* The channel's posterior given Gaussian messages.
  *
  * Strategy. With h = mean + A g, everything follows from the r x r system I + Aᴴ diag(λ) A and its
- * Cholesky factor. A small channel takes a group of frames across the lanes (small.c). Any other
+ * Cholesky factor. A small channel takes a group of frames at a time (small.c, pairs.c). Any other
  * takes one frame, with its subcarriers across the lanes: each OFDM symbol meets only its own taps
  * (products.c), and the joint system is assembled from the symbols' shares (system.c).
  *
@@ -74,7 +74,8 @@ typedef struct {
 } factorisation;
 
 typedef struct {
-    gd *pairs, *projection, *chunk;
+    gd *pairs, *projection;
+    half_vd *weights;
     gz *covariance, *taps;
     prefetcher *ahead; /* what the caller wants fetched meanwhile */
 } small_work;
@@ -126,19 +127,26 @@ typedef struct {
 void solve_in_place(const solver *s, factorisation *f, size_t frames, const planes *messages,
                     prior_cost *cost);
 
-/* ---- A small channel (small.c) ---- */
+/* ---- A small channel (small.c and pairs.c) ---- */
 
 #define lay_out_small VARIANT(lay_out_small)
 #define solve_small_system VARIANT(solve_small_system)
+#define take_pair_weights VARIANT(take_pair_weights)
+#define gather_small VARIANT(gather_small)
 #define spread_small VARIANT(spread_small)
 
 void lay_out_small(small_work *w, const fastrx_channel *channel, arena *memory);
+half_vd *take_pair_weights(arena *memory);
 
-/* Leaves the taps' means, and unless `lower` is `reused`, that factor and their covariance. */
+/* From the messages to the pairs and the projection. */
+void gather_small(const solver *s, size_t frames, const planes *in, bool projection_only);
+
+/* Does that, and leaves the taps' means, and unless `lower` is `reused`, that factor and their
+ * covariance. */
 void solve_small_system(const solver *s, size_t frames, const planes *in, bool reused, gz *lower);
 
 /* From those to the deviations, and to `var` unless it is NULL. */
-void spread_small(const solver *s, double *var);
+void spread_small(const solver *s, size_t frames, double *var);
 
 /* ---- Between one symbol's positions and its taps (products.c) ---- */
 
