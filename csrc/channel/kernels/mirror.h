@@ -25,7 +25,7 @@ INLINE void weigh_column(const fastrx_channel *c, planes in, size_t base, size_t
                          half_vd out[6]) {
     evidence here = evidence_at(c, in, base + i), there = {0};
     if (c->mirrored) {
-        const half_vd weight = load_half(c->column_weight + i);
+        const half_vd weight = c->column_weight ? load_half(c->column_weight + i) : splat_half(1);
         const evidence far = evidence_at(c, in, base + c->subcarriers - HALF - i);
         here = (evidence){here.lambda * weight, here.re * weight, here.im * weight};
         there = (evidence){reversed(far.lambda) * weight, reversed(far.re) * weight,

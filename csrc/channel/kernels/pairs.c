@@ -22,17 +22,44 @@ half_vd *take_pair_weights(arena *memory) {
 /* Leaves [2][vectors][GROUP] weights. Spare frames repeat the last. */
 INLINE void weigh_block(int pair, const solver *s, size_t frames, const planes *in, size_t first,
                         size_t end) {
-    const fastrx_channel channel = *s->channel;
+    const fastrx_channel *c = s->channel;
+    /* Most columns of most channels need no mean and no weight, and take half the work. */
+    const fastrx_channel plain = {.mirrored = true, .subcarriers = c->subcarriers};
+    const size_t plain_end =
+        c->mirrored && !c->has_mean ? smaller(end, c->subcarriers / 2 / HALF * HALF) : 0;
     const size_t vectors = (end - first) / HALF;
     for (size_t f = 0; f < (frames > 1 ? round_up(frames, FRAME_TILE) : 1); f++) {
         const planes frame = in[smaller(f, frames - 1)];
-        half_vd *out = s->small.weights + f;
-        for (size_t i = first; i < end; i += HALF, out += GROUP) {
-            half_vd all[6];
-            weigh_column(&channel, frame, 0, i, all);
+        half_vd *out = s->small.weights + f, all[6];
+        size_t i = first;
+        for (; i < plain_end; i += HALF, out += GROUP) {
+            weigh_column(&plain, frame, 0, i, all);
             out[0] = all[2 * pair];
             out[vectors * GROUP] = all[2 * pair + 1];
         }
+        for (; i < end; i += HALF, out += GROUP) {
+            weigh_column(c, frame, 0, i, all);
+            out[0] = all[2 * pair];
+            out[vectors * GROUP] = all[2 * pair + 1];
+        }
+    }
+}
+
+INLINE void add_products(int frames, const double *table, const half_vd *weight,
+                         half_vd sum[TAP_GROUP][FRAME_TILE]) {
+    half_vd entry[TAP_GROUP];
+    UNROLL
+    for (int k = 0; k < TAP_GROUP; k++) {
+        entry[k] = load_half(table + k * PAIR_CHUNK);
+        IN_REGISTER(entry[k]);
+    }
+    UNROLL
+    for (int f = 0; f < frames; f++) {
+        half_vd w = weight[f];
+        IN_REGISTER(w);
+        UNROLL
+        for (int k = 0; k < TAP_GROUP; k++)
+            sum[k][f] = madd_half(entry[k], w, sum[k][f]);
     }
 }
 
@@ -40,29 +67,20 @@ INLINE void weigh_block(int pair, const solver *s, size_t frames, const planes *
 INLINE void gather_tile(int frames, const solver *s, const double *table, const half_vd *weight,
                         size_t vectors, bool adds, gd *out, size_t part) {
     const size_t chunk_length = s->channel->pairs.rows * PAIR_CHUNK;
-    uintptr_t ahead = claim_lines(s->small.ahead, vectors);
     half_vd sum[TAP_GROUP][FRAME_TILE];
     UNROLL
     for (int k = 0; k < TAP_GROUP * frames; k++)
         sum[k / frames][k % frames] = splat_half(0);
-    for (size_t left = vectors; left; table += chunk_length)
-        for (size_t i = 0; left && i < PAIR_CHUNK; i += HALF, weight += GROUP, left--) {
-            half_vd entry[TAP_GROUP];
-            UNROLL
-            for (int k = 0; k < TAP_GROUP; k++) {
-                entry[k] = load_half(table + k * PAIR_CHUNK + i);
-                IN_REGISTER(entry[k]);
-            }
-            UNROLL
-            for (int f = 0; f < frames; f++) {
-                half_vd w = weight[f];
-                IN_REGISTER(w);
-                UNROLL
-                for (int k = 0; k < TAP_GROUP; k++)
-                    sum[k][f] = madd_half(entry[k], w, sum[k][f]);
-            }
-            ahead = fetch_lines(ahead, 1);
+    for (; vectors >= PAIR_CHUNK / HALF; vectors -= PAIR_CHUNK / HALF, table += chunk_length) {
+        uintptr_t ahead = claim_lines(s->small.ahead, PAIR_CHUNK / PANEL);
+        UNROLL
+        for (size_t i = 0; i < PAIR_CHUNK; i += HALF, weight += GROUP) {
+            add_products(frames, table + i, weight, sum);
+            ahead = fetch_lines(ahead, i % PANEL == 0);
         }
+    }
+    for (; vectors--; table += HALF, weight += GROUP)
+        add_products(frames, table, weight, sum);
     UNROLL
     for (int k = 0; k < TAP_GROUP; k++) {
         UNROLL
@@ -121,12 +139,15 @@ INLINE void combine(int frames, int vectors, const solver *s, combination terms,
                     size_t column, half_vd sum[FRAME_TILE][VECTOR_TILE]) {
     const double *table = pair_entry(s->channel->pairs, terms.row, column);
     const aliasing_double *factor = (const aliasing_double *)terms.factor + frame;
-    uintptr_t ahead = claim_lines(s->small.ahead, terms.count);
+    /* Narrower vectors take long enough over the gathering to fetch everything there. */
+    const int lines = vectors * HALF == PAIR_CHUNK;
+    uintptr_t ahead = claim_lines(s->small.ahead, lines * terms.count);
     UNROLL
     for (int k = 0; k < frames * vectors; k++)
         sum[k / vectors][k % vectors] = splat_half(0);
     for (size_t k = 0; k < terms.count; k++, table += PAIR_CHUNK, factor += GROUP) {
         half_vd entry[VECTOR_TILE];
+        ahead = fetch_lines(ahead, lines);
         UNROLL
         for (int v = 0; v < vectors; v++) {
             entry[v] = load_half(table + v * HALF);
@@ -139,7 +160,6 @@ INLINE void combine(int frames, int vectors, const solver *s, combination terms,
             for (int v = 0; v < vectors; v++)
                 sum[f][v] = madd_half(entry[v], x, sum[f][v]);
         }
-        ahead = fetch_lines(ahead, 1);
     }
 }
 
