@@ -53,9 +53,9 @@ def bers(link, decoders, snr_db=12, count=FRAMES):
     return errors / (count * link.info_length)
 
 
-def microseconds(receivers, count=2048):
-    """Per frame on one core at 12 dB, in one run."""
-    frames = receivers[0].link.transmit(12, count)
+def microseconds(receivers, count=2048, snr_db=12):
+    """Per frame on one core, in one run."""
+    frames = receivers[0].link.transmit(snr_db, count)
     runs = [
         Workload(str(i), partial(receiver.decode, frames.y, frames.noise_var, frames.h), count)
         for i, receiver in enumerate(receivers)
@@ -112,6 +112,35 @@ def options():
     return report.table(["6 pilots, 12 dB", "BER", "µs per frame"], rows)
 
 
+def floor():
+    rows = []
+    for count in (10, 6):
+        link = with_pilots(count)
+        receivers = {"`perfect-csi`": Receiver(link, "perfect-csi")}
+        for name in ("bp-mf", "ep-parallel"):
+            receivers[f"`{name}`"] = Receiver(link, name)
+            receivers[f"`{name}`, `restarts=8`"] = Receiver(link, name, restarts=8)
+        points = fastrx.simulate(link, receivers, 18, 50, 10**7, rare=True)
+        times = microseconds(list(receivers.values()), 8192, snr_db=18)
+        cells = zip(points, times, strict=True)
+        rows.append([(f"{p.ber:.1e} ({p.seen_frame_errors})", f"{time:.0f}") for p, time in cells])
+    header = ["18 dB", "BER, 10 pilots", "µs per frame", "BER, 6 pilots", "µs per frame"]
+    return report.table(header, [[n, *a, *b] for n, a, b in zip(receivers, *rows, strict=True)])
+
+
+def arithmetic():
+    rows = []
+    algorithms = ("log-map", "max-log", "fixed-point")
+    receivers = [Receiver(PAPER, algorithm=algorithm) for algorithm in algorithms]
+    for snr_db, count in ((0, 2e3), (4, 2e3), (8, 4e3), (12, 1e5), (16, 2e6), (20, 2e7)):
+        points = fastrx.simulate(PAPER, receivers, snr_db, 10**9, int(count), rare=True)
+        bers = [point.ber for point in points]
+        rows.append([f"{snr_db} dB", *rates(bers), f"{bers[2] / bers[1]:.3f}"])
+    rows.append(["µs per frame, 12 dB", *(f"{time:.0f}" for time in microseconds(receivers)), ""])
+    header = ["BER of `bp-mf`", *(f"`{name}`" for name in algorithms), "fixed point over max-log"]
+    return report.table(header, rows)
+
+
 def noise():
     names, rows = ("bp-mf", "ep", "ep-parallel", "bp-ga"), []
     receivers = [Receiver(PAPER, name) for name in names]
@@ -151,5 +180,5 @@ def profile():
 
 
 if __name__ == "__main__":
-    sections = cost, pilots, options, noise, profile
+    sections = cost, pilots, options, floor, arithmetic, noise, profile
     report.main(__doc__, "receivers.md", sections)

@@ -126,8 +126,8 @@ class Receiver(Compiled[_loop.Plan]):
     ) -> Iterator[Reception]:
         """Like `decode`, but yields the state after each iteration, until all frames have stopped.
 
-        A frame that has stopped keeps its last values. If there were restarts, one more state
-        follows with their outcome.
+        A frame that has stopped keeps its last values. Restarts that outlast `iterations` add one
+        more state, with their outcome.
         """
         batch = admit(self.detector, y, noise_var, h)
         outputs = self._outputs(batch)
