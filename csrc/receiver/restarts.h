@@ -21,6 +21,12 @@ typedef struct {
 #define is_suspect fastrx_is_suspect
 #define variation_of fastrx_variation_of
 
+/* About half of the frames under way stop at each step, and they are encoded one in each lane. Long
+ * frames would lose more by leaving the cache. */
+static inline size_t restart_width(const fastrx_link *link) {
+    return link->antennas * link->positions <= 1024 ? 32 : 1;
+}
+
 /* For up to `frames` at a time. */
 void lay_out_restarts(restarts *r, size_t frames, arena *memory);
 

@@ -244,7 +244,8 @@ static void lay_out(schedule *s, arena *memory) {
 schedule *fastrx_schedule_create(const receiver_plan *plan, const fastrx_batch *batch,
                                  const receiver_outputs *outputs) {
     const fastrx_link *link = plan->detector->spec.link;
-    const size_t best_width = larger(detector_width(plan->detector), plan->decoder->width);
+    const size_t best_width = larger(larger(detector_width(plan->detector), plan->decoder->width),
+                                     plan->restarts ? restart_width(link) : 1);
     schedule s = {
         .plan = *plan,
         .batch = *batch,
