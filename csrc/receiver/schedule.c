@@ -244,8 +244,11 @@ static void lay_out(schedule *s, arena *memory) {
 schedule *fastrx_schedule_create(const receiver_plan *plan, const fastrx_batch *batch,
                                  const receiver_outputs *outputs) {
     const fastrx_link *link = plan->detector->spec.link;
+    /* A channel that is known, or that pilots say nothing of, cannot be lost. */
+    const bool may_restart = plan->restarts && !plan->detector->traits->needs_channel &&
+                             plan->detector->spec.channel->rank;
     const size_t best_width = larger(larger(detector_width(plan->detector), plan->decoder->width),
-                                     plan->restarts ? restart_width(link) : 1);
+                                     may_restart ? restart_width(link) : 1);
     schedule s = {
         .plan = *plan,
         .batch = *batch,
@@ -257,8 +260,7 @@ schedule *fastrx_schedule_create(const receiver_plan *plan, const fastrx_batch *
         .width = plan->lockstep ? batch->frames : smaller(best_width, batch->frames),
         .restarts = {.detector = plan->detector, .decoder = plan->decoder},
     };
-    if (plan->detector->traits->needs_channel)
-        s.plan.restarts = 0; /* there is no channel to lose */
+    s.plan.restarts = may_restart ? plan->restarts : 0;
     arena memory = {0};
     do
         lay_out(&s, &memory);

@@ -42,6 +42,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add = group.add_argument
     add("--receiver", metavar="NAME", help=f"a label, or one of {', '.join(fastrx.RECEIVERS)}")
     add("--iterations", type=int, metavar="N", help="the most for any frame (15)")
+    add("--algorithm", metavar="NAME", help="log-map, max-log or fixed-point (log-map)")
     add("--workers", type=int, metavar="N", help="threads (one for each core)")
 
     add = parser.add_argument_group("output: .npy, .npz, .mat or raw .bin").add_argument
@@ -111,11 +112,10 @@ def _output_paths(args: argparse.Namespace, scenario: "fastrx.Scenario") -> dict
 
 def _scenario(args: argparse.Namespace) -> "fastrx.Scenario":
     """With one receiver: the one asked for; else the file's, if it has just one; else bp-mf."""
-    overrides: dict[str, Any] = {}
+    options = {"iterations": args.iterations, "algorithm": args.algorithm}
+    overrides: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     if args.preset is not None:
         overrides["link"] = {"preset": args.preset}
-    if args.iterations is not None:
-        overrides["iterations"] = args.iterations
     if args.receiver is None and args.scenario is not None:
         listed = fastrx.load_scenario(args.scenario, **overrides)
         if len(listed.receivers()) == 1:

@@ -79,6 +79,12 @@ def test_every_receiver(name):
     assert_array_equal(llr, expected(name=name, iterations=2))
 
 
+def test_the_algorithm():
+    np.save("y.npy", FRAMES.y)
+    llr = decode(f"y.npy {NOISE} --algorithm fixed-point")
+    assert_array_equal(llr, expected(algorithm="fixed-point"))
+
+
 def test_a_square_array_needs_its_layout(capsys):
     frames = LINK.transmit(16, 300)
     scipy.io.savemat("y.mat", {"y": frames.y.T})

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from checks import assert_identical
+from checks import assert_identical, receive, small_link
 from numpy.testing import assert_array_equal
 
-from fastrx import ConvCode, Link, Receiver
+from fastrx import RECEIVERS, ChannelPrior, ConvCode, Link, Receiver
 from fastrx.receiver import score
 
 
@@ -97,3 +97,26 @@ def test_every_way_in_gives_the_same_result(link, frames):
     counts = score(receiver, frames)
     assert_array_equal(counts.bit_errors[:, -1], (whole.bits != frames.bits).sum(axis=1))
     assert_array_equal(counts.iterations, whole.iterations)
+
+
+@pytest.mark.parametrize(
+    ("name", "channel"), [("perfect-csi", None), ("ep", ChannelPrior.awgn(61))]
+)
+def test_without_a_channel_to_lose_there_are_none(name, channel):
+    link = small_link(channel=channel)
+    frames = link.transmit(0, 20)
+    assert_identical(receive(link, name, frames, restarts=4), receive(link, name, frames))
+
+
+@pytest.mark.parametrize("name", RECEIVERS[1:])
+@pytest.mark.parametrize("snr_db", [-10, 8, 90])
+def test_any_receiver_restarts_on_a_grid_with_antennas(name, snr_db):
+    """The noise is understated, so that every frame is tried again."""
+    grid = ChannelPrior.from_profile("EVA", 13, 60e3, symbols=5, doppler=2000)
+    link = small_link(channel=grid, pilots=np.arange(0, 65, 6), antennas=2)
+    frames, receiver = link.transmit(snr_db, 19), Receiver(link, name, 4, False, restarts=3)
+    whole = receiver.decode(frames.y, frames.noise_var / 4)
+    assert_array_equal(whole.iterations, 16)
+    assert np.isfinite(whole.llr).all()
+    assert np.isfinite(whole.channel).all()
+    assert_identical(receiver.decode(frames.y[7:9], frames.noise_var / 4), whole, slice(7, 9))

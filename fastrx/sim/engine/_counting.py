@@ -17,7 +17,10 @@ def count_ranges(
 ) -> list[Subtotal]:
     """One subtotal for each range within `frames`, of which those `chosen` were decoded."""
     channel_error = chosen.weights * _summable(scores.squared_error, noise_var)
-    channel_error_squared = chosen.weights**2 * _summable(scores.squared_error**2, noise_var**2)
+    # Squared weights make this sum grow faster, so it takes a coarser grid.
+    growth = largest_weight_at(2**64) if rare else 1
+    squares = (chosen.weights * scores.squared_error) ** 2
+    channel_error_squared = growth * _summable(squares / growth, noise_var**2)
     subtotals = []
     start, first = frames.start, 0
     while start < frames.stop:

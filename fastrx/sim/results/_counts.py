@@ -50,15 +50,11 @@ class Counts:
     @property
     def effective_frame_errors(self) -> float:
         """The errors with which a plain run would know the FER as precisely."""
-        return effective_errors(self, -1) if self.frame_errors else 0
+        return effective_errors(self.frame_errors, self.thinning_variance_by_iteration, -1)
 
 
-def effective_errors(counts: Counts, iteration: int) -> float:
+def effective_errors(errors: int, added: tuple[int, ...], iteration: int) -> float:
     """(Σ w)² / Σ w² over the frames that are wrong after an iteration."""
-    errors, added = (
-        counts.frame_errors_by_iteration[iteration],
-        counts.thinning_variance_by_iteration,
-    )
     return errors**2 / (errors + added[iteration]) if errors and added else errors
 
 

@@ -52,7 +52,8 @@ class Point(Counts, PointId):
 
     @property
     def fer_interval(self) -> tuple[float, float]:
-        return self._fer_interval(-1)
+        effective = self.effective_frame_errors
+        return weighted_binomial(self.frame_errors, effective, self.frames, self.largest_weight)
 
     @property
     def hidden_floor(self) -> float:
@@ -93,19 +94,14 @@ class Point(Counts, PointId):
         """
         return self.frames / self.seconds if self.seconds else math.inf
 
-    def _fer_interval(self, iteration: int) -> tuple[float, float]:
-        errors, effective = (
-            self.frame_errors_by_iteration[iteration],
-            effective_errors(self, iteration),
-        )
-        return weighted_binomial(errors, effective, self.frames, self.largest_weight)
-
     def _ber_interval(self, iteration: int) -> tuple[float, float]:
+        errors = self.frame_errors_by_iteration[iteration]
+        effective = effective_errors(errors, self.thinning_variance_by_iteration, iteration)
         return korn_graubard(
             self.frames,
             self.info_length,
-            effective_errors(self, iteration),
+            effective,
             self.bit_errors_by_iteration[iteration],
             self.bit_errors_squared_by_iteration[iteration],
-            self._fer_interval(iteration)[1],
+            weighted_binomial(errors, effective, self.frames, self.largest_weight)[1],
         )

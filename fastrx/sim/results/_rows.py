@@ -55,9 +55,9 @@ def _hash(cell: str) -> str:
 
 
 def _flag(cell: str) -> bool:
-    if cell.lower() not in ("0", "1", "false", "true"):
+    if not re.fullmatch(r"[01]([.,]0)?", cell):
         raise ValueError("0 or 1")
-    return cell.lower() in ("1", "true")
+    return cell.startswith("1")
 
 
 _THINNING_COLUMNS: dict[str, Callable[[str], Any]] = {

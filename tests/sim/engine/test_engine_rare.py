@@ -2,6 +2,7 @@
 
 import csv
 import pickle
+import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from types import SimpleNamespace
@@ -149,6 +150,18 @@ def test_resuming_and_merging_change_nothing(small_link, points, tmp_path):
     assert fastrx.load_results(tmp_path / "shards.csv") == points[2:]
 
 
+def test_rows_may_have_no_decoded_frame_or_more_errors_than_frames(small_link, tmp_path):
+    out = tmp_path / "r.csv"
+    (point,) = fastrx.simulate(
+        small_link, "bp-mf", -10, ALL, 2**22, out=out, shard=(1, 4000), rare=True
+    )
+    rows = list(csv.DictReader(out.read_text().splitlines()))
+    assert any(row["skipped_frames"] == row["frames"] for row in rows)
+    assert any(int(row["frame_errors"]) > int(row["frames"]) for row in rows)
+    assert fastrx.load_results(out) == [point]
+    assert point.ber_interval[0] < 0.5 < point.ber_interval[1] <= point.fer_interval[1] <= 1
+
+
 def test_plain_and_thinned_counts_share_a_file_and_stay_apart(small_link, points, tmp_path):
     out, run = tmp_path / "r.csv", RUN | {"rare": False}
     fastrx.simulate(small_link, "bp-mf", out=out, **run | {"max_frames": 700})
@@ -183,6 +196,14 @@ def test_an_edited_weight_is_refused(small_link, tmp_path, column, value):
         writer.writerows(rows)
     with pytest.raises(ValueError, match="edited or damaged"):
         fastrx.load_results(out)
+
+
+def test_a_spreadsheets_copy_reads_alike(small_link, tmp_path):
+    out = tmp_path / "r.csv"
+    points = fastrx.simulate(small_link, "bp-mf", 20, max_frames=5000, rare=True, out=out)
+    copy = re.sub(r";(\d+)(?=;)", r";\1,0", out.read_text().replace(",", ";").replace(".", ","))
+    out.write_text(copy, "utf-16")
+    assert fastrx.load_results(out) == points
 
 
 def test_the_flag_and_the_key(small_scenario, command, load, points):
