@@ -74,11 +74,12 @@ static void check_enumeration(const fastrx_code_spec *spec, fastrx_algorithm alg
     }
     for (size_t i = 0; i < frames * INFO; i++)
         prior[i] = (float)gaussian();
-    /* Fixed point is exact on small whole numbers. */
+    /* Fixed point is exact on multiples of its step, which gives these codes over 256 levels. */
+    const float step = exp2f(ceilf(log2f(fmaxf(1, (float)largest / 256))));
     for (size_t i = 0; algorithm == FASTRX_FIXED_POINT && i < frames * n; i++)
-        llr[i] = roundf(llr[i]);
+        llr[i] = step * roundf(llr[i] / step);
     for (size_t i = 0; algorithm == FASTRX_FIXED_POINT && i < frames * INFO; i++)
-        prior[i] = roundf(prior[i]);
+        prior[i] = step * roundf(prior[i]);
     EXPECT(fastrx_decode(code, algorithm, frames, INFO, llr, prior, posterior, extrinsic, NULL) ==
            FASTRX_OK);
 
