@@ -2,13 +2,31 @@
 #include "code/conv/conv.h"
 #include "simd/rows.h"
 
-enum { TILE = 256 };
+enum { TILE = 256, DIGIT = LANES == 8 ? 3 : 4, DIGITS = (FASTRX_MAX_CONSTRAINT_LENGTH - 2) / DIGIT + 1 };
 
-INLINE vu parity(vu taps) {
-    UNROLL
-    for (int shift = 8; shift; shift /= 2)
-        taps ^= taps >> shift;
-    return taps & 1;
+/* A label is affine in the register, and so the exclusive or of a part for each digit of it. */
+typedef struct {
+    float of_digit[DIGITS][1 << DIGIT]; /* the bits of integers */
+    uint32_t of_newest;
+} label_parts;
+
+static void split_labels(const fastrx_code *code, label_parts *parts) {
+    const uint16_t *label = code->label;
+    for (int d = 0; d < DIGITS; d++)
+        for (int value = 0; value < 1 << DIGIT; value++)
+        {
+            const uint32_t part = label[value << d * DIGIT & (code->states - 1)] ^ (d ? label[0] : 0);
+            memcpy(&parts->of_digit[d][value], &part, sizeof part);
+        }
+    parts->of_newest = label[code->states] ^ label[0];
+}
+
+/* That of the branch that shifts in a zero. */
+INLINE vu label_from(const label_parts *parts, int memory, vu state) {
+    vu label = {0};
+    for (int d = 0; d * DIGIT < memory; d++, state >>= DIGIT)
+        label ^= (vu)look_up(parts->of_digit[d], 1 << DIGIT, (vi)state & ((1 << DIGIT) - 1));
+    return label;
 }
 
 /* Runs the encoder from `state` and returns where it ends. Writes nothing if `coded` is NULL. */
@@ -16,7 +34,9 @@ static vu run(const encode_call *call, const lane_group *frames, vu state, uint8
     const fastrx_code *code = call->code;
     const size_t info_length = call->info_length;
     const size_t steps = info_length + tail_steps(code);
-    const bool recursive = is_recursive(code);
+    const int memory = code->memory, outputs = code->outputs;
+    label_parts parts;
+    split_labels(code, &parts);
     vu message[TILE / 4], output[TILE / 4 * FASTRX_MAX_GENERATORS];
     for (size_t first = 0, phase = 0, written = 0; first < steps; first += TILE) {
         if (first < info_length)
@@ -25,19 +45,18 @@ static vu run(const encode_call *call, const lane_group *frames, vu state, uint8
         size_t count = 0;
         vu word = {0};
         for (size_t i = 0; i < smaller(TILE, steps - first); i++) {
+            vu label = label_from(&parts, memory, state);
             /* A tail step shifts in a zero, whatever input that takes. */
             vu newest = {0};
             if (first + i < info_length)
-                newest = (message[i / 4] >> i % 4 * 8 & 1) ^
-                         (recursive ? parity(state & code->feedback) : newest);
-            const vu reg = newest << code->memory | state;
+                newest = (message[i / 4] >> i % 4 * 8 ^ label >> outputs) & 1;
+            label ^= -newest & parts.of_newest;
             for (unsigned sent = coded ? code->sent[phase] : 0; sent; sent &= sent - 1, count++) {
-                const int j = __builtin_ctz(sent);
-                const vu bit = parity(reg & code->generators[j]) ^ (code->inverted >> j & 1);
+                const vu bit = label >> __builtin_ctz(sent) & 1;
                 word = count % 4 ? word | bit << count % 4 * 8 : bit;
                 output[count / 4] = word;
             }
-            state = reg >> 1;
+            state = newest << (memory - 1) | state >> 1;
             phase = phase + 1 < code->period ? phase + 1 : 0;
         }
         if (coded)
