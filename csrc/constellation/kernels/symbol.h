@@ -48,18 +48,22 @@ INLINE void weigh_rings(const symbol_work *w, vf var) {
     }
 }
 
-/* -|y - mean s|² / v - ln v, with v = 1 + var |s|² */
+/* -|y - mean s|² / v - ln v, with v = 1 + var |s|². Within a ring it is linear in s. */
 INLINE void bp_likelihood(const symbol_work *w, observation seen, const vf *before, vf *metric) {
     const fastrx_constellation *c = w->constellation;
-    const fastrx_complex *points = c->points;
+    const vc *points = w->points;
     const uint16_t *by_ring = c->by_ring;
+    const vc matched = c_mul_conj(seen.y, seen.mean);
+    const vf received = c_norm(seen.y), power = c_norm(seen.mean);
     weigh_rings(w, seen.var);
     for (int ring = 0, next = 0; ring < c->rings; ring++) {
-        const vf precision = w->precision[ring], penalty = w->penalty[ring];
+        const vf precision = w->precision[ring];
+        const vf common = msub(madd(power, splat(c->ring_energy[ring]), received), precision, -w->penalty[ring]);
+        const vc slope = c_scale(matched, precision + precision);
         for (const int end = c->ring_end[ring]; next < end; next++) {
             const int s = by_ring[next];
-            const vf distance = c_norm(c_msub(seen.mean, c_splat(points[s]), seen.y));
-            metric[s] = msub(distance, precision, (before ? before[s] : splat(0)) - penalty);
+            const vf own = madd(slope.im, points[s].im, madd(slope.re, points[s].re, common));
+            metric[s] = before ? before[s] + own : own;
         }
     }
 }
