@@ -3,6 +3,8 @@
 #ifndef FASTRX_SEMIRING_H
 #define FASTRX_SEMIRING_H
 
+#include <math.h>
+
 #include "fastrx.h"
 #include "simd/elementary.h"
 
@@ -98,6 +100,10 @@ INLINE vf limit_llr(vf llr) {
     return vmin(vmax(llr, splat(-FASTRX_CERTAIN)), splat(FASTRX_CERTAIN));
 }
 
+/* Magnitudes compare like their bits, among which NaN comes after infinity. */
+INLINE vi widest(vi largest, vf llr) { return max_int(largest, (vi)vabs(llr)); }
+INLINE bool holds_nan(vi largest) { return any(largest > (vi)splat(INFINITY)); }
+
 INLINE void decide_bits(uint8_t *bits, const float *llr, size_t count) {
     for (size_t i = 0; i + LANES < count; i += LANES)
         store_signs(bits + i, load(llr + i));
@@ -121,11 +127,10 @@ INLINE vf evidence_of(semiring s, vf llr) {
 }
 
 INLINE bit_weights weights_of(semiring s, vf evidence) {
-    if (is_fixed(s))
-        return (bit_weights){
-            {min_pairs(evidence, one(s)), min_pairs(negate_pairs(evidence), one(s))}};
-    if (s != PROBABILITY)
-        return (bit_weights){{vmin(evidence, one(s)), vmin(-evidence, one(s))}};
+    if (s != PROBABILITY) {
+        const vf of_zero = is_fixed(s) ? min_pairs(evidence, one(s)) : vmin(evidence, one(s));
+        return (bit_weights){{of_zero, llr_of(s, of_zero, evidence)}};
+    }
     return (bit_weights){
         {pick_by_sign(evidence, -evidence, one(s)), pick_by_sign(evidence, one(s), evidence)}};
 }

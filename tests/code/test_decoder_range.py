@@ -251,3 +251,52 @@ def test_large_llrs_without_extrinsics(trouble, arguments, rng):
     expected = Code(*arguments, wrap=code.wrap).decode(llr).llr
     for _ in each_isa():
         assert_llrs_close(code.decode(llr, extrinsic=False).llr, expected, llr_tolerance(llr))
+
+
+def overruled(rng, clean, count):
+    """Sure codewords with some wrong LLRs of 35 to 90: too much for the guard's first proof."""
+    llr = clean * rng.uniform(60, 400, (len(clean), 1)) * rng.uniform(0.3, 1, clean.shape)
+    for row, truth in zip(llr, clean, strict=True):
+        wrong = rng.choice(len(row), count, replace=False)
+        row[wrong] = -truth[wrong] * rng.uniform(35, 90) * rng.uniform(0.7, 1, count)
+    return llr
+
+
+@several_codes
+@pytest.mark.parametrize("length", [30, 700])
+def test_overruled_llrs_beside_a_calm_stretch(length, arguments, rng):
+    """Within the stretch, sure bits have moderate extrinsics. Long frames take several chunks."""
+    clean = signs(Code(*arguments).encode(rng.integers(2, size=(24, length))))
+    calm = burst(rng, clean, 40) & (rng.random(clean.shape) < np.c_[np.linspace(0, 1, 24)] ** 0.3)
+    check(arguments, np.where(calm, rng.normal(clean, 1), overruled(rng, clean, 2)))
+
+
+@pytest.mark.parametrize("generators", [(0o15, 0o17, 0o13), PAPER_CODE])
+@pytest.mark.parametrize("steps", [40, 600])
+def test_a_rival_with_two_vetoes_while_a_third_llr_is_overruled(generators, steps):
+    """The extrinsic of either vetoing bit rests on the rival, whose other veto underflows."""
+    rival = Code(generators).encode(np.r_[np.tile([1, 0], steps // 2 - 10), np.zeros(20, int)])
+    differences = np.flatnonzero(rival)
+    support, veto = (grid.reshape(-1, 1) for grid in np.mgrid[40:130:15, 70:300:45])
+    llr = np.where(rival, -support / len(differences), 300)
+    llr[:, differences[[0, -1]]] = veto
+    llr[:, -20] = -46
+    check((generators,), llr)
+
+
+@pytest.mark.parametrize("generators", [(0o15, 0o17, 0o13), PAPER_CODE])
+def test_an_extrinsic_whose_rival_underflows_in_a_much_later_chunk(generators):
+    rival = Code(generators).encode(np.r_[np.tile([1, 0], 550), 1])
+    differences = np.flatnonzero(rival)
+    llr = np.where(rival, -np.c_[[62, 70, 78]] / len(differences), 300)
+    llr[:, differences[0]], llr[:, differences[-3:]] = 70, 100
+    check((generators,), llr)
+
+
+def test_contradictions_that_leave_nothing_of_alpha_or_beta(rng):
+    clean = signs(Code(PAPER_CODE).encode(rng.integers(2, size=(400, 20))))
+    sizes = rng.uniform(100, 400, (len(clean), 1)) * rng.uniform(0.3, 1, clean.shape)
+    llr = np.float32(sizes * np.where(rng.random(clean.shape) < 0.1, -clean, clean))
+    expected = Code(PAPER_CODE).decode(llr).extrinsic
+    for _ in each_isa():
+        assert_llrs_close(ConvCode(PAPER_CODE).decode(llr).extrinsic, expected, llr_tolerance(llr))

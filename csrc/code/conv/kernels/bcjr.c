@@ -72,6 +72,8 @@ static void lay_out(bcjr *b, arena *memory) {
         TAKE(memory, vf, (vectors_for(b, b->segment_steps) << weighted_bits(b->labels)) + 1);
     b->sum = TAKE(memory, vf, per_chunk << summed_bits(b->labels));
     b->margin = TAKE(memory, vf, per_chunk);
+    b->extrinsic.coded = TAKE_ZEROS(memory, vf, per_chunk * b->labels.outputs);
+    b->extrinsic.info = TAKE_ZEROS(memory, vf, per_chunk);
     b->alpha = TAKE(memory, vf, b->metrics);
     b->beta = TAKE(memory, vf, b->metrics);
     b->later_beta = TAKE(memory, vf, b->metrics);
@@ -79,6 +81,7 @@ static void lay_out(bcjr *b, arena *memory) {
     b->kept_alpha = TAKE(memory, vf, (smaller(b->segment_steps, b->steps) + 1) * b->metrics);
     b->checkpoint = TAKE(memory, vf, (b->steps / b->segment_steps + 1) * b->metrics);
     b->block_bound = TAKE(memory, vf, s == PROBABILITY ? b->steps / BLOCK + 2 : 0);
+    b->phantoms = TAKE(memory, phantoms, 1);
     /* A few vectors of frames let those that are out of range share a retry. */
     b->base.width = capacity(b, s) * (b->rows > 1 && s == PROBABILITY ? 4 : 1);
 }

@@ -6,15 +6,7 @@
  * frames in each lane; a frame that 16 bits cannot hold is decoded again in floats (staging.c).
  *
  * Error budget. Weights are exact to 3e-7 (1 + |LLR|) and sums of positive terms to a few 1e-7.
- * Underflow can make a branch weight wrong by e^-86, and an LLR of 30 tolerates e^-37 of the total.
- * The guard bounds what becomes of such errors, by two numbers for each block of steps:
- *   - The error bound: a second forward recursion, which sums the paths with any one step's weight
- *     set to 1. That covers a path lost at one step which then regains on the leader. It also
- * covers a path that only an extrinsic counts, because the bit's own weight rules it out, and that
- * is lost later. β cannot vouch for either, so nothing less than a recursion will do.
- *   - The total: the sum of α γ β relative to the peaks of α and β. Every output is a share of it.
- * Errors in α and in β alike reach an output as at most e^-86 bound / total. The guard keeps that
- * ratio below e^42, which leaves e^7 for the number of states.
+ * guard.c bounds what underflow adds to that.
  *
  * The code and the frame's length choose the layout. The batch must not, or it would change the
  * last bits of a frame's result. */
@@ -38,18 +30,24 @@ typedef struct {
 INLINE int weighted_bits(labelling l) { return l.outputs + l.has_prior; }
 INLINE int summed_bits(labelling l) { return l.posteriors_only ? 1 : l.outputs + 1; }
 
+/* About e^-86, where exp_minus stops. No branch weight is wrong by more. */
+#define LEAST_WEIGHT 0x1p-124f
+
 #define weigh_labels VARIANT(weigh_labels)
 #define conclude_labels VARIANT(conclude_labels)
 
-/* From the evidence coded[count][outputs] and info[count] to weight[count][weighted labels]. */
-void weigh_labels(semiring s, labelling l, size_t count, const vf *coded, const vf *info,
-                  vf *weight);
+typedef struct {
+    vf *coded, *info; /* [count][outputs] and [count] */
+} step_bits;
 
-/* Replaces the evidence by extrinsics, given α β summed by label in sum[count][summed labels],
- * which is overwritten. margin[count] receives the total in the probability domain, and under
+/* From the evidence to weight[count][weighted labels]. No probability is below the least. */
+void weigh_labels(semiring s, labelling l, size_t count, step_bits evidence, vf *weight);
+
+/* Finds the extrinsics, which may replace the evidence, from α β summed by label in
+ * sum[count][summed labels]. margin[count] receives the total in the probability domain, and under
  * max-log the magnitude of the information bit's posterior. */
-void conclude_labels(semiring s, labelling l, size_t count, vf *sum, vf *coded, vf *info,
-                     vf *margin);
+void conclude_labels(semiring s, labelling l, size_t count, const vf *sum, step_bits evidence,
+                     step_bits extrinsic, vf *margin);
 
 /* ---- The workspace ---- */
 
@@ -81,11 +79,18 @@ typedef struct {
     uint32_t first, count, kept;
 } chunk;
 
+/* By lane, since the last step at which its bound failed (guard.c). */
+typedef struct {
+    vi counted;
+    vf share;         /* of the total, in multiples of the least weight */
+    vf magnification; /* ln of the most by which an extrinsic magnifies that share */
+} phantoms;
+
 typedef struct bcjr bcjr;
 
 typedef struct {
-    /* Rearranges a chunk's staged bits so that each vector is one bit of the label, and back. */
-    void (*arrange)(bcjr *, stream *, int bits_per_step, chunk, bool back);
+    /* From the staged order to one bit of the label in each vector, or back. `to` may be `from`. */
+    void (*arrange)(const bcjr *, vf *to, const vf *from, int bits_per_step, size_t steps, bool back);
     void (*weigh)(semiring, bcjr *, chunk);
     /* Steps `alpha` and keeps that of each step. The first pass steps the error bound too. */
     void (*forward)(semiring, bcjr *, chunk, vf *alpha, bool first_pass);
@@ -114,7 +119,9 @@ struct bcjr {
     uint32_t *state_at;                /* [metrics][LANES] */
     uint32_t *kept_place, *place; /* by state: its 32-bit word in a kept α, and in the others */
     vf *weight, *kept_alpha, *checkpoint, *alpha, *beta, *later_beta, *sum, *margin;
-    vf *bound, *block_bound;
+    step_bits extrinsic;     /* of one chunk */
+    vf *bound, *block_bound; /* the latter holds the former's peaks, lane by lane */
+    phantoms *phantoms;
 };
 
 /* The vectors that hold one bit of the label for so many steps. */
@@ -122,10 +129,11 @@ INLINE size_t vectors_for(const bcjr *b, size_t steps) {
     return (steps * b->rows + LANES - 1) / LANES;
 }
 
-INLINE vf *coded_of(const bcjr *b, chunk c) {
-    return b->coded.staged + vectors_for(b, c.first) * b->labels.outputs;
+INLINE step_bits staged_bits(const bcjr *b, chunk c) {
+    const size_t first = vectors_for(b, c.first);
+    return (step_bits){b->coded.staged + first * b->labels.outputs, b->info.staged + first};
 }
-INLINE vf *info_of(const bcjr *b, chunk c) { return b->info.staged + vectors_for(b, c.first); }
+
 INLINE vf *weights_of_chunk(const bcjr *b, chunk c) {
     return b->weight + (vectors_for(b, c.kept) << weighted_bits(b->labels));
 }
@@ -137,6 +145,8 @@ INLINE vf *weights_of_chunk(const bcjr *b, chunk c) {
 #define unstage_frame VARIANT(unstage_frame)
 #define decide_frame VARIANT(decide_frame)
 #define run_passes VARIANT(run_passes)
+#define start_guard VARIANT(start_guard)
+#define guard_range VARIANT(guard_range)
 #define trace_best_path VARIANT(trace_best_path)
 
 /* Each sets the members from `layout` to `place`, in the two passes of `arena`. */
@@ -153,6 +163,10 @@ void decide_frame(const decoder_call *call, size_t row, size_t length, const int
 
 /* passes.c */
 void run_passes(semiring s, bcjr *b);
+
+/* guard.c: before the forward pass, and after a chunk's extrinsics are found. */
+void start_guard(bcjr *b);
+void guard_range(bcjr *b, chunk c);
 
 /* best_path.c: for a slot that has a tie in this chunk, or a traced state at its end. */
 void trace_best_path(semiring s, bcjr *b, chunk c, size_t slot);

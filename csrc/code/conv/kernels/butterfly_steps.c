@@ -130,7 +130,7 @@ INLINE void forward(semiring s, shape size, bool watch, bcjr *b, chunk c, vf *st
             rescale(s, alpha, factor);
             if (watch) {
                 rescale_bound(bound, factor);
-                block_bound[t / BLOCK] = least_total(overall_peak(s, bound));
+                block_bound[t / BLOCK] = peak_of(s, bound.now, count);
             }
         }
     }

@@ -66,14 +66,15 @@ INLINE void sum_circles(semiring s, const circular *w) {
         w->coded[i] = evidence_of(s, splat(w->llr[i]));
     for (size_t t = 0; t < steps; t++)
         w->info[t] = evidence_of(s, splat(w->prior[t]));
-    weigh_labels(s, w->labels, steps, w->coded, w->info, w->weight);
+    const step_bits bits = {w->coded, w->info};
+    weigh_labels(s, w->labels, steps, bits, w->weight);
     for (size_t i = 0; i < sums; i++)
         w->sum[i] = zero(s);
     for (size_t first = 0; first < (size_t)w->task.code->states; first += LANES)
         add_circles(s, w, first);
     for (size_t i = 0; i < sums; i++)
         w->sum[i] = sum_of_lanes(s, w->sum[i]);
-    conclude_labels(s, w->labels, steps, w->sum, w->coded, w->info, w->margin);
+    conclude_labels(s, w->labels, steps, w->sum, bits, bits, w->margin);
 }
 
 static void sum_best_circles(const circular *w) { sum_circles(MAX_SUM, w); }

@@ -9,7 +9,7 @@ enum { MOST_STATES = 16, STATES_IN_REGISTERS = 8 };
 
 /* By the content of the shift register, as byte offsets. */
 typedef struct {
-    uint32_t label[2 * MOST_STATES], weighted_label[2 * MOST_STATES];
+    size_t label[2 * MOST_STATES], weighted_label[2 * MOST_STATES];
     uint32_t flips; /* bit s is set if shifting a 0 into state s takes the information bit 1 */
     bool antipodal; /* a butterfly's opposite branches have the same weight */
 } branches;
@@ -27,7 +27,7 @@ typedef struct {
 
 INLINE void find_corners(shape size, const branches *table, corners *corner) {
     for (size_t i = 0; i < size.states / 2; i++) {
-        const uint32_t *low = table->weighted_label + 2 * i, *high = low + size.states;
+        const size_t *low = table->weighted_label + 2 * i, *high = low + size.states;
         corner[i] = size.antipodal ? (corners){{{low[0], high[0]}, {high[0], low[0]}}}
                                    : (corners){{{low[0], high[0]}, {low[1], high[1]}}};
     }
@@ -46,15 +46,14 @@ INLINE void load_corners(shape size, const vf *weight, corners corner, vf gamma[
     gamma[1][1] = size.antipodal ? gamma[0][0] : weight_at(weight, corner.of[1][1]);
 }
 
-static void arrange(bcjr *b, stream *bits, int bits_per_step, chunk c, bool back) {
-    vf *tile = bits->staged + c.first * bits_per_step;
+static void arrange(const bcjr *b, vf *to, const vf *from, int bits_per_step, size_t steps, bool back) {
     (void)b, (void)back;
-    for (size_t done = 0; done < c.count * bits_per_step; done += LANES, tile += LANES)
-        transpose_from(tile, tile, 1);
+    for (size_t i = 0; i < steps * bits_per_step; i += LANES)
+        transpose_from(to + i, from + i, 1);
 }
 
 static void weigh(semiring s, bcjr *b, chunk c) {
-    weigh_labels(s, b->labels, c.count, coded_of(b, c), info_of(b, c), b->weight);
+    weigh_labels(s, b->labels, c.count, staged_bits(b, c), b->weight);
 }
 
 /* The first pass needs to keep α only for the last chunk, which is not computed again. */
@@ -104,7 +103,7 @@ INLINE void step_forward(semiring s, shape size, bool watch, bool keeps, bcjr *b
             rescale(s, alpha, factor);
             if (watch) {
                 rescale_bound(bound, factor);
-                b->block_bound[t / BLOCK] = least_total(peak_of(s, bound.now, states));
+                b->block_bound[t / BLOCK] = peak_of(s, bound.now, states);
             }
         }
     }
@@ -116,9 +115,17 @@ INLINE void step_forward(semiring s, shape size, bool watch, bool keeps, bcjr *b
 /* Adds a state's two branches, α times `onward`, to the sums of their information bits. */
 INLINE void add_by_bit(semiring s, bool starts, bool flips, vf alpha, const vf onward[2],
                        vf sum[2]) {
-    const vf first = flips ? onward[1] : onward[0], second = flips ? onward[0] : onward[1];
-    sum[0] = starts ? times(s, alpha, first) : times_plus(s, alpha, first, sum[0]);
-    sum[1] = starts ? times(s, alpha, second) : times_plus(s, alpha, second, sum[1]);
+    if (starts) {
+        sum[0] = times(s, alpha, onward[0]);
+        sum[1] = times(s, alpha, onward[1]);
+    } else if (flips) {
+        sum[0] = times_plus(s, alpha, onward[1], sum[0]);
+        sum[1] = times_plus(s, alpha, onward[0], sum[1]);
+        IN_REGISTER(sum[1]); /* or the two branches become one, with copies to swap its inputs */
+    } else {
+        sum[0] = times_plus(s, alpha, onward[0], sum[0]);
+        sum[1] = times_plus(s, alpha, onward[1], sum[1]);
+    }
 }
 
 INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b, chunk c) {

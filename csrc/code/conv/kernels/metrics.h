@@ -12,7 +12,10 @@ enum { BLOCK = 8 };
  * that the sum of α β over 2^12 branches, after doubling at each step of a block, stays under
  * 2^126. */
 #define PEAK 0x1p51f
-#define TOTAL_PER_BOUND (PEAK * PEAK * 0x1p-60f)
+
+/* The most that underflow takes from a metric in a block: 2^-125 a step, doubled at each later one.
+ */
+#define LOST_IN_BLOCK 0x1p-116f
 
 /* Only rounding limits how far logarithms may drift: 64 LLRs keep it well under 1e-5 of the
  * largest. */
@@ -39,23 +42,17 @@ INLINE vf impossible(semiring s, const fastrx_code *code) {
 }
 
 /* The factor that brings `peak` to its nominal value. The recursion waits for it, so it is a power
- * of two and takes no division. It is nonsense for a peak far out of range, which the guard sees.
- */
+ * of two and takes no division. It must not overflow, as the guard trusts all signs. */
 INLINE vf restoring(semiring s, vf peak) {
     if (s != PROBABILITY)
         return s == FIXED ? add_pairs(nominal_peak(s), negate_pairs(peak)) : -peak;
-    return (vf)((vu)splat(PEAK) + (vu)splat(1) - ((vu)peak & 0x7f800000));
+    const vu exponent = (vu)likelier(s, peak, splat(PEAK * 0x1p-120f)) & 0x7f800000;
+    return (vf)((vu)splat(PEAK) + (vu)splat(1) - exponent);
 }
 
 /* One state's error bound after a step. `added` is the sum of the two sources' α. */
 INLINE vf next_bound(vf gamma0, vf bound0, vf gamma1, vf bound1, vf added) {
     return madd(gamma1, bound1, madd(gamma0, bound0, added));
-}
-
-/* What the total must exceed in a block, given the peak of the rescaled bound at its start. The 1
- * stands for the errors made within the block. */
-INLINE vf least_total(vf peak) {
-    return madd(peak, splat(TOTAL_PER_BOUND / PEAK), splat(TOTAL_PER_BOUND));
 }
 
 /* Labels are kept as byte offsets. */
@@ -92,16 +89,17 @@ INLINE void save(metrics m, vf *to) {
         to[i] = m.now[i];
 }
 
+/* Also gives back what underflow may have taken, so that no probability is too small. */
 INLINE void rescale(semiring s, metrics m, vf factor) {
     for (size_t i = 0; i < m.count; i++)
-        m.now[i] = times(s, m.now[i], factor);
+        m.now[i] = s == PROBABILITY ? madd(m.now[i], factor, factor * LOST_IN_BLOCK)
+                                    : times(s, m.now[i], factor);
 }
 
-/* The term added is for underflow in α itself: at most 1, in the bound's scale, at each step of the
- * block, and each such error has since doubled at most once a step. */
+/* The bound counts in multiples of the least weight. The term added is for α's own underflow. */
 INLINE void rescale_bound(metrics bound, vf factor) {
     for (size_t i = 0; i < bound.count; i++)
-        bound.now[i] = madd(bound.now[i], factor, factor * (1 << BLOCK));
+        bound.now[i] = madd(bound.now[i], factor, factor * (LOST_IN_BLOCK / LEAST_WEIGHT));
 }
 
 #endif

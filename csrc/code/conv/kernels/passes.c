@@ -24,38 +24,14 @@ static void run_segment(semiring s, bcjr *b, size_t start, vf *alpha, bool first
     const size_t end = smaller(start + b->segment_steps, b->steps);
     for (size_t first = start; first < end; first += b->chunk_steps) {
         const chunk c = chunk_at(b, start, first);
+        const step_bits staged = staged_bits(b, c);
         if (first_pass)
-            b->layout->arrange(b, &b->coded, b->labels.outputs, c, false);
+            b->layout->arrange(b, staged.coded, staged.coded, b->labels.outputs, c.count, false);
         if (first_pass && b->labels.has_prior)
-            b->layout->arrange(b, &b->info, 1, c, false);
+            b->layout->arrange(b, staged.info, staged.info, 1, c.count, false);
         b->layout->weigh(s, b, c);
         b->layout->forward(s, b, c, alpha, first_pass);
     }
-}
-
-/* The lanes of the chunk's last vector that lie past the frame get a margin that raises no alarm.
- */
-static void pad_margin(const bcjr *b, chunk c, vf calm) {
-    if (b->rows == 1 && c.count % LANES) {
-        vf *last = b->margin + c.count / LANES;
-        *last = pick(LANE_INDEX < (int32_t)(c.count % LANES), *last, calm);
-    }
-}
-
-/* NaN, from a trellis with no path left, fails the comparison too. */
-static void guard_range(bcjr *b, chunk c) {
-    const vf *bound = b->block_bound + c.first / BLOCK, *total = b->margin;
-    const size_t per_vector = LANES / b->rows;
-    vi safe = ~(vi){0};
-    pad_margin(b, c, splat(INFINITY));
-    for (size_t step = 0; step < c.count; step += per_vector) {
-        vf least = bound[step / BLOCK];
-        if (per_vector > BLOCK && step + BLOCK < c.count)
-            least = pick(LANE_INDEX < BLOCK, least, bound[step / BLOCK + 1]);
-        safe &= *total++ > least;
-    }
-    for (size_t i = 0; any(~safe) && i < b->slots; i++)
-        b->slot[i].out_of_range |= b->rows == 1 || !safe[i];
 }
 
 INLINE vf lesser(semiring s, vf a, vf b) { return s == FIXED ? min_pairs(a, b) : vmin(a, b); }
@@ -63,7 +39,10 @@ INLINE vf lesser(semiring s, vf a, vf b) { return s == FIXED ? min_pairs(a, b) :
 /* Max-log decides each bit by itself, which mixes paths that tie. */
 INLINE void settle_ties(semiring s, bcjr *b, chunk c) {
     vf least = s == FIXED ? splat_pairs(INT16_MAX) : splat(INFINITY);
-    pad_margin(b, c, least);
+    if (b->rows == 1 && c.count % LANES) {
+        vf *last = b->margin + c.count / LANES;
+        *last = pick(LANE_INDEX < (int32_t)(c.count % LANES), *last, least);
+    }
     const vf *margin = b->margin, *const end = margin + vectors_for(b, c.count);
     for (; margin + 4 <= end; margin += 4)
         least = lesser(s, least,
@@ -92,17 +71,17 @@ static void finish_chunk(semiring s, bcjr *b, chunk c) {
     if (s == MAX_SUM || s == FIXED)
         memcpy(b->later_beta, b->beta, b->metrics * sizeof(vf));
     b->layout->backward(s, b, c);
-    conclude_labels(s, b->labels, vectors_for(b, c.count), b->sum, coded_of(b, c), info_of(b, c),
-                    b->margin);
+    const step_bits staged = staged_bits(b, c);
+    conclude_labels(s, b->labels, vectors_for(b, c.count), b->sum, staged, b->extrinsic, b->margin);
     if (s == PROBABILITY)
         guard_range(b, c);
     else if (s == MAX_SUM)
         settle_ties(MAX_SUM, b, c);
     else if (s == FIXED)
         settle_ties(FIXED, b, c);
-    b->layout->arrange(b, &b->info, 1, c, true);
+    b->layout->arrange(b, staged.info, b->extrinsic.info, 1, c.count, true);
     if (b->task.wants_extrinsics)
-        b->layout->arrange(b, &b->coded, b->labels.outputs, c, true);
+        b->layout->arrange(b, staged.coded, b->extrinsic.coded, b->labels.outputs, c.count, true);
 }
 
 static bool all_out_of_range(const bcjr *b) {
@@ -117,10 +96,8 @@ void run_passes(semiring s, bcjr *b) {
     const size_t segments = (b->steps - 1) / b->segment_steps + 1;
     start_metrics(s, b, termination == FASTRX_ZERO_TAIL || termination == FASTRX_TRUNCATED,
                   b->alpha);
-    if (s == PROBABILITY) {
-        memset(b->bound, 0, b->metrics * sizeof(vf));
-        b->block_bound[0] = least_total(splat(0));
-    }
+    if (s == PROBABILITY)
+        start_guard(b);
     for (size_t i = 0; i < segments && !all_out_of_range(b); i++) {
         memcpy(b->checkpoint + i * b->metrics, b->alpha, b->metrics * sizeof(vf));
         run_segment(s, b, i * b->segment_steps, b->alpha, true);
@@ -133,9 +110,7 @@ void run_passes(semiring s, bcjr *b) {
                      end = smaller(start + b->segment_steps, b->steps);
         if (i + 1 < segments)
             run_segment(s, b, start, b->checkpoint + i * b->metrics, false);
-        const size_t chunks =
-            end - start > b->chunk_steps ? (end - start - 1) / b->chunk_steps + 1 : 1;
-        for (size_t k = chunks; k-- && !all_out_of_range(b);)
+        for (size_t k = (end - start - 1) / b->chunk_steps + 1; k-- && !all_out_of_range(b);)
             finish_chunk(s, b, chunk_at(b, start, start + k * b->chunk_steps));
     }
 }

@@ -70,10 +70,7 @@ static vf fetch(const stream *bits, const float *row, size_t k) {
 /* The vectors at the start of a row that are staged as they stand. */
 INLINE size_t plain_vectors(const stream *bits) { return bits->source ? 0 : bits->length / LANES; }
 
-/* Magnitudes compare like their bits, among which NaN comes after infinity. */
-INLINE vi widest(vi largest, vf llr) { return max_int(largest, (vi)vabs(llr)); }
 INLINE float value_of_widest(vi largest) { return peak_of_lanes(MAX_SUM, (vf)largest)[0]; }
-INLINE bool holds_nan(vi largest) { return any(largest > (vi)splat(INFINITY)); }
 
 INLINE vi stage_floats(semiring s, const stream *bits, size_t stride, size_t staged_row,
                        const float *row, vi largest) {

@@ -12,37 +12,38 @@
  * forward pass. */
 enum { SEGMENT_BYTES = 512 << 10, CHUNK_STEPS = 512 };
 
-/* Lane i of vector j takes word index[j][i] of `count` vectors. */
-INLINE void shuffle_words(int count, vf *vectors, const vi *index) {
+/* Lane i of to[j] takes word index[j][i] of `count` vectors. */
+INLINE void shuffle_words(int count, vf *to, const vf *from, const vi *index) {
     vf given[FASTRX_MAX_GENERATORS + 1];
     for (int j = 0; j < count + count % 2; j++)
-        given[j] = vectors[j < count ? j : j - 1];
+        given[j] = from[j < count ? j : j - 1];
     for (int j = 0; j < count; j++) {
         if (LANES == 4 || count > 4) {
-            vectors[j] = gather((const float *)given, index[j]);
+            to[j] = gather((const float *)given, index[j]);
             continue;
         }
         const vf low = permute(given, index[j]);
-        vectors[j] =
-            count > 2 ? pick(index[j] < 2 * LANES, low, permute(given + 2, index[j])) : low;
+        to[j] = count > 2 ? pick(index[j] < 2 * LANES, low, permute(given + 2, index[j])) : low;
     }
 }
 
-INLINE void shuffle_chunk(int count, vf *restrict first, size_t groups, const vi *restrict index) {
+INLINE void shuffle_chunk(int count, vf *to, const vf *from, size_t groups, const vi *restrict index) {
     for (size_t i = 0; i < groups; i++)
-        shuffle_words(count, first + i * count, index);
+        shuffle_words(count, to + i * count, from + i * count, index);
 }
 
-static void arrange(bcjr *b, stream *bits, int bits_per_step, chunk c, bool back) {
+static void arrange(const bcjr *b, vf *to, const vf *from, int bits_per_step, size_t steps, bool back) {
     const butterflies *graph = b->tables;
     const vi *index = back ? graph->to_steps : graph->to_outputs;
-    vf *first = bits->staged + c.first / LANES * bits_per_step;
-    if (bits_per_step == 2)
-        shuffle_chunk(2, first, vectors_for(b, c.count), index);
+    const size_t groups = vectors_for(b, steps);
+    if (bits_per_step == 1)
+        memmove(to, from, groups * sizeof(vf));
+    else if (bits_per_step == 2)
+        shuffle_chunk(2, to, from, groups, index);
     else if (bits_per_step == 3)
-        shuffle_chunk(3, first, vectors_for(b, c.count), index);
-    else if (bits_per_step > 3)
-        shuffle_chunk(bits_per_step, first, vectors_for(b, c.count), index);
+        shuffle_chunk(3, to, from, groups, index);
+    else
+        shuffle_chunk(bits_per_step, to, from, groups, index);
 }
 
 /* From [label][step] to [step][label]: each round of interleaving moves one bit of the index. */
@@ -67,7 +68,7 @@ static void weigh(semiring s, bcjr *b, chunk c) {
     const butterflies *graph = b->tables;
     const size_t groups = vectors_for(b, c.count);
     vf *weight = weights_of_chunk(b, c), few[8];
-    weigh_labels(s, b->labels, groups, coded_of(b, c), info_of(b, c), weight);
+    weigh_labels(s, b->labels, groups, staged_bits(b, c), weight);
     if (graph->labels == 4)
         zip_chunk(4, groups, weight, few);
     else if (graph->labels == 8)
