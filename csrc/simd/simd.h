@@ -413,7 +413,11 @@ INLINE vf negate_pairs_where_negative(vf x, vf sign) {
 /* LANES consecutive 16-bit numbers in memory. */
 typedef int16_t narrow_vi __attribute__((vector_size(2 * LANES), aligned(1), may_alias));
 INLINE void store_low_halves(void *to, vi x) {
+#if ISA_LEVEL == ISA_avx512
+    _mm256_storeu_si256(to, _mm512_cvtepi32_epi16((__m512i)x));
+#else
     *(narrow_vi *)to = __builtin_convertvector(x, narrow_vi);
+#endif
 }
 
 INLINE vi load_halves(const void *from) {

@@ -163,6 +163,19 @@ def test_shapes_pickles_and_mistakes(code, rng):
             call()
 
 
+@every_code
+@every_algorithm
+@pytest.mark.parametrize("count", [1, 37])
+def test_nan_is_found_wherever_it_is(code, algorithm, count, rng):
+    llr = frames_at(code, 6, count, rng)[1]
+    for _ in each_isa():
+        for index in 0, llr.shape[1] - 1, *rng.choice(llr.shape[1], 6):
+            spoilt, frame = llr.copy(), rng.integers(count)
+            spoilt[frame, index] = np.nan
+            with pytest.raises(ValueError, match=f"NaN in frame {frame} at index {index}"):
+                code.decode(spoilt, algorithm)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("curve", "ebn0_db", "code", "exact"),

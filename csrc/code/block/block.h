@@ -37,17 +37,24 @@ typedef struct {
     bool early_stop, wants_extrinsics, has_crc, keeps_state;
 } engine_task;
 
+/* The first `length` posteriors, or extrinsics, of each block, for rows that are padded. An engine
+ * that is wider than one block needs no padding, and can pick the extrinsics that `order` names. */
+typedef struct {
+    bool extrinsic;
+    size_t length;
+    const int32_t *order;
+    float *const *rows;
+} readout;
+
 typedef struct {
     void *work;
     size_t width, state_length;
-    void (*load)(void *work, const block_group *);
+    bool (*load)(void *work, const block_group *); /* false for NaN */
     /* The other blocks keep their results. There need be none unless this is `observed`. */
     void (*iterate)(void *work, block_set running, bool observed);
     /* Those whose decisions make a codeword. With a CRC, a cheaper and weaker test will do. */
     block_set (*settled)(void *work, block_set running);
-    /* At least the first `length` posteriors, or extrinsics, of each block. */
-    void (*read)(void *work, const block_group *, bool extrinsic, size_t length,
-                 float *const *rows);
+    void (*read)(void *work, const block_group *, const readout *);
     void (*save)(void *work, const block_group *); /* to the states; NULL if they are up to date */
 } engine;
 

@@ -15,7 +15,7 @@ enum { SHORTEST_RING = 12 };
 typedef struct {
     mother_code base;
     size_t lifting, columns, rows;
-    size_t core_rows; /* the first; each of the others can be met by a bit of its own */
+    size_t core_rows;                 /* the first; each of the others ends with a bit of its own */
     size_t row_degree, column_degree; /* the greatest */
     uint32_t *first;                  /* [rows + 1] of the entries */
     circulant *entry;

@@ -48,12 +48,9 @@ static const float *llrs_of(block_decoder *b, const decoder_call *call, item it)
     return code->scrambling ? b->sent : llr;
 }
 
-/* Returns false for NaN. */
-static bool stage(block_decoder *b, const decoder_call *call, item it, size_t row) {
+static void stage(block_decoder *b, const decoder_call *call, item it, size_t row) {
     const fastrx_block_code *code = b->how.code;
     float *llr = b->group.llr[row];
-    if (!it.block && holds_nan(call->llr + it.frame * code->coded_length, code->coded_length))
-        return false;
     /* Otherwise the bits that were not sent are still 0 from the block before. */
     if (code->blocks > 1 || call->prior)
         memset(llr, 0, code->mother->length * sizeof *llr);
@@ -70,8 +67,6 @@ static bool stage(block_decoder *b, const decoder_call *call, item it, size_t ro
         memset(b->message, 0, message_length(code) * sizeof(float));
         memcpy(b->message, call->prior + it.frame * code->info_length + it.first_info,
                it.infos * sizeof(float));
-        if (holds_nan(b->message, it.infos))
-            return false;
         add_inward(llr, b->message, code->message.runs, code->message.count, true);
     }
     const float rate = (float)(code->blocks * message_length(code)) / (float)code->coded_length;
@@ -82,7 +77,6 @@ static bool stage(block_decoder *b, const decoder_call *call, item it, size_t ro
     b->group.state[row] =
         has_state ? (float *)call->state[it.frame] + it.block * b->engine.state_length : NULL;
     b->group.resumed |= (block_set)(has_state && call->last_row[it.frame] != NEW_FRAME) << row;
-    return true;
 }
 
 static const float *message_of(block_decoder *b, size_t row) {
@@ -112,7 +106,7 @@ static block_set iterate(block_decoder *b, int32_t *iterations) {
     const engine *e = &b->engine;
     const size_t count = b->group.count;
     block_set running = ~(block_set)0 >> (WIDEST_GROUP - count), right = 0;
-    e->load(e->work, &b->group);
+    const readout messages = {.length = b->group.message_end, .rows = b->results};
     for (size_t iteration = 1; running; iteration++) {
         const bool last = iteration == b->how.iterations, observed = last || b->how.task.early_stop;
         e->iterate(e->work, running, observed);
@@ -120,7 +114,7 @@ static block_set iterate(block_decoder *b, int32_t *iterations) {
             continue;
         block_set passed = last && b->how.task.has_crc ? running : e->settled(e->work, running);
         if (b->how.task.has_crc ? passed : last || passed == running)
-            e->read(e->work, &b->group, false, b->group.message_end, b->results);
+            e->read(e->work, &b->group, &messages);
         for (size_t row = 0; row < count; row++) {
             if (b->how.task.has_crc && passed >> row & 1 && !passes_crc(b, row))
                 passed ^= (block_set)1 << row;
@@ -155,18 +149,28 @@ static void report(block_decoder *b, const decoder_call *call, item it, size_t r
         call->iterations[it.frame] = b->iterations;
 }
 
-static void report_extrinsics(block_decoder *b, const decoder_call *call, item it, size_t row) {
+/* Blocks in the lanes are put in order there, a vector at a time. */
+static void report_extrinsics(block_decoder *b, const decoder_call *call, size_t first) {
     const fastrx_block_code *code = b->how.code;
-    float *extrinsic = call->extrinsic + it.frame * code->coded_length;
-    const float *found = b->results[row];
-    if (code->place)
-        gather_llrs(extrinsic, found, code->place, code->coded_length);
-    else
-        copy_outward(extrinsic, found, it.runs, it.run_count);
-    if (code->repeats || call->prior)
-        add_other_copies(extrinsic, llrs_of(b, call, it), b->group.llr[row], it.runs, it.run_count);
-    if (code->scrambling && it.block + 1 == code->blocks)
-        flip_signs(extrinsic, extrinsic, code->scrambling, code->coded_length);
+    const size_t length = code->coded_length;
+    const bool in_order = code->place && b->engine.width > 1;
+    float *frames[WIDEST_GROUP];
+    for (size_t row = 0; row < b->group.count; row++)
+        frames[row] = call->extrinsic + item_of(code, first + row).frame * length;
+    const readout out = in_order ? (readout){true, length, code->place, frames}
+                                 : (readout){true, code->mother->length, NULL, b->results};
+    b->engine.read(b->engine.work, &b->group, &out);
+    for (size_t row = 0; row < b->group.count; row++) {
+        const item it = item_of(code, first + row);
+        if (!code->place)
+            copy_outward(frames[row], b->results[row], it.runs, it.run_count);
+        else if (!in_order)
+            gather_llrs(frames[row], b->results[row], code->place, length);
+        if (code->repeats || call->prior)
+            add_other_copies(frames[row], llrs_of(b, call, it), b->group.llr[row], it.runs, it.run_count);
+        if (code->scrambling && it.block + 1 == code->blocks)
+            flip_signs(frames[row], frames[row], code->scrambling, length);
+    }
 }
 
 /* The next blocks' LLRs, and the rows that these blocks' results go to. */
@@ -191,17 +195,16 @@ static bool decode_blocks(block_decoder *b, const decoder_call *call) {
         const size_t count = b->group.count = smaller(b->engine.width, items - first);
         b->group.resumed = 0;
         for (size_t row = 0; row < count; row++)
-            if (!stage(b, call, item_of(code, first + row), row))
-                return false;
+            stage(b, call, item_of(code, first + row), row);
         expect_rows(b, call, first, count);
+        if (!b->engine.load(b->engine.work, &b->group))
+            return false;
         int32_t iterations[WIDEST_GROUP];
         const block_set right = iterate(b, iterations);
         for (size_t row = 0; row < count; row++)
             report(b, call, item_of(code, first + row), row, right >> row & 1, iterations[row]);
         if (call->extrinsic)
-            b->engine.read(b->engine.work, &b->group, true, code->mother->length, b->results);
-        for (size_t row = 0; call->extrinsic && row < count; row++)
-            report_extrinsics(b, call, item_of(code, first + row), row);
+            report_extrinsics(b, call, first);
         if (b->engine.save && b->group.state[0])
             b->engine.save(b->engine.work, &b->group);
     }

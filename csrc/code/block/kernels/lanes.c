@@ -17,7 +17,7 @@ block_set blocks_with_sign(semiring s, vi x) {
     return blocks;
 }
 
-void enter_lanes(semiring s, vf *to, float *const *rows, const block_group *group, size_t length,
+bool enter_lanes(semiring s, vf *to, float *const *rows, const block_group *group, size_t length,
                  float limit) {
     const float *row[2 * LANES];
     float scale[2 * LANES];
@@ -25,11 +25,14 @@ void enter_lanes(semiring s, vf *to, float *const *rows, const block_group *grou
         row[e] = rows[smaller(e, group->count - 1)];
         scale[e] = 1 / group->unit[smaller(e, group->count - 1)];
     }
+    vi largest = {0};
     for (size_t i = 0; i < length; i += LANES) {
         for (int lane = 0; lane < LANES; lane++) {
             const int e = s == FIXED ? 2 * lane : lane;
+            largest = widest(largest, load(row[e] + i));
             vf word = in_units(load(row[e] + i), scale[e], limit);
             if (s == FIXED) {
+                largest = widest(largest, load(row[e + 1] + i));
                 const vf other = in_units(load(row[e + 1] + i), scale[e + 1], limit);
                 word = (vf)((rounded_low_bits(word) & 0xffff) | rounded_low_bits(other) << 16);
             }
@@ -37,20 +40,23 @@ void enter_lanes(semiring s, vf *to, float *const *rows, const block_group *grou
         }
         transpose_from(to + i, to + i, 1);
     }
+    return !holds_nan(largest);
 }
 
-void leave_lanes(semiring s, float *const *rows, const block_group *group, size_t length,
-                 const vf *from, const vf *less) {
-    const size_t count = group->count;
+void leave_lanes(semiring s, const readout *out, const block_group *group, const vf *from, const vf *less) {
+    const size_t count = group->count, length = out->length;
+    const int32_t *order = out->order;
     for (size_t i = 0; i < length; i += LANES) {
         vf tile[LANES];
-        for (int k = 0; less && k < LANES; k++)
-            tile[k] = subtract(s, from[i + k], less[i + k]);
-        transpose_from(tile, less ? tile : from + i, 1);
+        for (size_t k = 0; out->extrinsic && k < LANES; k++) {
+            const size_t bit = order ? (size_t)order[i + k] : i + k;
+            tile[k] = subtract(s, from[bit], less[bit]);
+        }
+        transpose_from(tile, out->extrinsic ? tile : from + i, 1);
         for (size_t e = 0; e < count; e++) {
             const vf llr =
                 s != FIXED ? tile[e] : to_float((vi)((vu)tile[e / 2] << (e % 2 ? 0 : 16)) >> 16);
-            store(rows[e] + i, llr * group->unit[e]);
+            store_first(out->rows[e] + i, length - i, llr * group->unit[e]);
         }
     }
 }

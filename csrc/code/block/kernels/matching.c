@@ -3,13 +3,6 @@
 
 #include <math.h>
 
-bool holds_nan(const float *llr, size_t count) {
-    vi widest = {0};
-    for (size_t i = 0; i < count; i += LANES)
-        widest = max_int(widest, (vi)vabs(load_first(llr + i, count - i)));
-    return any(widest > (vi)splat(INFINITY));
-}
-
 void flip_signs(float *to, const float *from, const uint8_t *flips, size_t count) {
     for (size_t i = 0; i < count; i++) {
         uint32_t word;

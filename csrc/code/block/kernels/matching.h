@@ -5,7 +5,6 @@
 
 #include "code/block/kernels/elements.h"
 
-#define holds_nan VARIANT(holds_nan)
 #define flip_signs VARIANT(flip_signs)
 #define copy_inward VARIANT(copy_inward)
 #define add_inward VARIANT(add_inward)
@@ -14,7 +13,6 @@
 #define add_other_copies VARIANT(add_other_copies)
 #define unit_of VARIANT(unit_of)
 
-bool holds_nan(const float *llr, size_t count);
 void flip_signs(float *to, const float *from, const uint8_t *flips, size_t count);
 
 /* Index -1 gives 0. The indices must be padded. */

@@ -24,7 +24,8 @@ enum { MOST_IN_REGISTERS = 19 };
 /* One vector of a row's checks. */
 typedef struct {
     size_t degree;
-    bool unrolled; /* the degree is a constant of at least 3 */
+    bool unrolled;     /* the degree is a constant of at least 3 */
+    bool answers_last; /* or that bit and its message stay as they are */
     const hop *hops;
     char *rings;
     const vf *old;
@@ -55,28 +56,47 @@ typedef struct {
     vf least, second, third, sign;
 } summary;
 
-/* An unrolled loop fills the three places first. */
-INLINE void gather_bit(semiring s, checks c, size_t i, vf *incoming, size_t places, summary *sum) {
+INLINE vf incoming_llr(semiring s, checks c, size_t i, vf *incoming, summary *sum) {
     const vf llr = incoming[i] = subtract(s, load(c.rings + c.hops[i].from), c.old[i]);
-    const size_t filled = c.unrolled ? i : 3;
-    vf rest = magnitude(s, llr);
-    vf *const place[3] = {&sum->least, &sum->second, &sum->third};
-    UNROLL
-    for (size_t k = 0; k < places; k++) {
-        const vf held = *place[k];
-        *place[k] = k < filled ? weaker(s, held, rest) : rest;
-        rest = stronger(s, held, rest);
-    }
     sum->sign = exclusive_or(sum->sign, llr);
+    return magnitude(s, llr);
 }
 
-INLINE summary gather_bits(semiring s, checks c, size_t places, vf *restrict incoming) {
+/* Merges two more magnitudes, of which `high` may be missing. `third` is not yet filled at first.
+ */
+INLINE void merge(semiring s, summary *sum, vf low, const vf *high, bool has_third) {
+    const vf runner_up = stronger(s, sum->least, low);
+    const vf rival = high ? weaker(s, sum->second, *high) : sum->second;
+    const vf third = stronger(s, runner_up, rival);
+    sum->least = weaker(s, sum->least, low);
+    sum->second = weaker(s, runner_up, rival);
+    sum->third = has_third ? weaker(s, sum->third, third) : third;
+}
+
+/* Two bits at a time take fewer comparisons. An unrolled loop starts from the first two. */
+INLINE void gather_bit(semiring s, checks c, size_t i, vf *incoming, summary *sum) {
+    const bool has_third = !c.unrolled || i > 3;
+    if (i % 2 == 0 && i + 1 == c.degree)
+        merge(s, sum, incoming_llr(s, c, i, incoming, sum), NULL, has_third);
+    if (i % 2 == 0)
+        return;
+    const vf a = incoming_llr(s, c, i - 1, incoming, sum), b = incoming_llr(s, c, i, incoming, sum);
+    const vf low = weaker(s, a, b), high = stronger(s, a, b);
+    if (c.unrolled && i == 1)
+        *sum = (summary){low, high, high, sum->sign};
+    else
+        merge(s, sum, low, &high, has_third);
+}
+
+INLINE summary gather_bits(semiring s, checks c, vf *restrict incoming) {
     summary sum = {c.limit, c.limit, c.limit, splat(0)};
-    FOR_EACH_BIT(c, gather_bit(s, c, i, incoming, places, &sum));
+    FOR_EACH_BIT(c, gather_bit(s, c, i, incoming, &sum));
     return sum;
 }
 
 INLINE void answer(semiring s, checks c, size_t i, vf incoming, vf signed_by_all) {
+    if (i + 1 == c.degree && !c.answers_last)
+        return;
     const vf message = negate_where_negative(s, signed_by_all, incoming);
     c.new[i] = message;
     *(vf *)(c.rings + c.hops[i].to) = add(s, incoming, message);
@@ -90,17 +110,17 @@ INLINE vf combined(semiring s, vf lesser, vf greater) {
 
 INLINE void min_sum(semiring s, checks c, vf *restrict scratch) {
     vf registers[MOST_IN_REGISTERS], *incoming = c.unrolled ? registers : scratch;
-    const bool is_heavy = c.degree >= HEAVY_DEGREE;
-    summary sum = is_heavy ? gather_bits(s, c, 2, incoming) : gather_bits(s, c, 3, incoming);
-    if (is_heavy)
-        sum.third = sum.second;
-    const vf others = combined(s, weaker(s, sum.second, c.limit), weaker(s, sum.third, c.limit));
-    const vf all = combined(s, weaker(s, sum.least, others),
-                            weaker(s, stronger(s, sum.least, others), c.limit));
+    const summary sum = gather_bits(s, c, incoming);
+    /* If all are at the limit or above, none is the weakest. */
+    const vf weakest = weaker(s, sum.least, c.limit), second = weaker(s, sum.second, c.limit);
+    const vf others =
+        combined(s, second, c.degree >= HEAVY_DEGREE ? second : weaker(s, sum.third, c.limit));
+    const vf all = combined(s, weaker(s, weakest, others), stronger(s, weakest, others));
+    /* Taking so many magnitudes again costs less than spilling them. */
+    if (c.unrolled && c.degree >= HEAVY_DEGREE)
+        FOR_EACH_BIT(c, IN_REGISTER(incoming[i]));
     const vf to_least = negate_where_negative(s, others, sum.sign),
              to_others = negate_where_negative(s, all, sum.sign);
-    /* If all are at the limit or above, none is the weakest. */
-    const vf weakest = weaker(s, sum.least, c.limit);
     FOR_EACH_BIT(
         c, answer(s, c, i, incoming[i],
                   pick_where_equal(s, magnitude(s, incoming[i]), weakest, to_least, to_others)));
@@ -111,7 +131,7 @@ INLINE vf either(vf a, vf b) { return madd(a, msub(b, splat(2), splat(1)), b); }
 
 INLINE void sum_product(checks c, vf *restrict incoming) {
     vf *restrict wrong = incoming + c.degree, *restrict before = wrong + c.degree;
-    const summary sum = gather_bits(LOG_SUM, c, 2, incoming);
+    const summary sum = gather_bits(LOG_SUM, c, incoming);
     vf so_far = splat(0);
     for (size_t i = 0; i < c.degree; i++) {
         const vf odds = exp_minus(vabs(incoming[i]));
@@ -151,11 +171,12 @@ INLINE void update_row(semiring s, const layers *l, checks c, size_t degree, boo
         FOR_EACH_BIT(c, repeat_head(c.rings + first_vector[i].to, ring));
 }
 
-INLINE void update_in(semiring s, const layers *l) {
+INLINE void update_in(semiring s, const layers *l, bool answers_leaves) {
     checks c = {.rings = l->rings, .limit = constant(s, l->message_limit)};
     for (size_t turn = 0; turn < l->graph->rows; turn++) {
         const uint32_t *first = row_in_turn(l->graph, turn);
         const size_t degree = first[1] - first[0];
+        c.answers_last = answers_leaves || first < l->graph->first + l->graph->core_rows;
         c.hops = l->hops + *first * l->vectors;
         c.new = l->messages + *first * l->vectors;
         c.old = l->has_messages ? c.new : l->zeros;
@@ -174,8 +195,8 @@ INLINE void update_in(semiring s, const layers *l) {
     }
 }
 
-void update_rows(layers *l) {
-    IN_LOG_SEMIRING(l->s, update_in, l);
+void update_rows(layers *l, bool observed) {
+    IN_LOG_SEMIRING(l->s, update_in, l, !l->has_messages || (observed && l->shows_leaves));
     l->has_messages = true;
 }
 

@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     const ldpc_graph *graph;
     semiring s;
-    bool block_per_element;
+    bool block_per_element, shows_leaves;
     size_t ring, vectors; /* a ring's bytes, and the vectors that cover it */
     size_t checked_rows, decided_columns;
     float input_limit, message_limit;
@@ -38,7 +38,7 @@ typedef struct {
     vf *messages;      /* like the hops */
     bool has_messages; /* or else they count as 0 */
     vf *own_messages, *zeros, *scratch;
-    char *channel, *posterior; /* unrotated, column after column */
+    char *channel, *posterior; /* unrotated, with a block in each element */
 } layers;
 
 INLINE void repeat_head(char *ring, size_t bytes) { store(ring + bytes, load(ring)); }
@@ -46,8 +46,9 @@ INLINE void repeat_head(char *ring, size_t bytes) { store(ring + bytes, load(rin
 #define update_rows VARIANT(update_rows)
 #define add_messages VARIANT(add_messages)
 
-/* One iteration. */
-void update_rows(layers *l);
+/* One iteration. A leaf, a bit with one check, always sends its own LLR, and so gets an answer only
+ * if someone will look at it. */
+void update_rows(layers *l, bool observed);
 
 /* To rings that hold only the channel's LLRs. */
 void add_messages(const layers *l);

@@ -5,6 +5,8 @@
 
 #define FLOAT_MESSAGE_LIMIT 4096.0f
 
+enum { TOGETHER = 4 };
+
 /* ---- From and to a group's rows ---- */
 
 /* In whole vectors, so it reads and writes past the ends. */
@@ -18,63 +20,111 @@ INLINE void rotate(char *to, const char *from, size_t by, size_t ring) {
     copy_vectors(to + ring - by, from, by);
 }
 
-static void enter_rings(const layers *l, const char *unrotated) {
-    for (size_t c = 0, ring = l->ring; c < l->graph->columns; c++) {
-        char *home = l->rings + l->home[c];
-        rotate(home, unrotated + c * ring, l->rotation[c], ring);
-        if (l->graph->lifting > 1)
-            repeat_head(home, ring);
+/* With a block in each element, `channel` keeps the LLRs as they came. */
+static bool enter_together(const layers *l, const block_group *group) {
+    const bool valid = enter_lanes(l->s, (vf *)l->channel, group->llr, group, l->graph->base.length,
+                                   l->input_limit);
+    for (size_t c = 0, ring = l->ring; c < l->graph->columns; c++)
+        rotate(l->rings + l->home[c], l->channel + c * ring, l->rotation[c], ring);
+    return valid;
+}
+
+static void leave_together(const layers *l, const block_group *group, const readout *out,
+                           size_t columns) {
+    for (size_t c = 0, ring = l->ring; c < columns; c++)
+        rotate(l->posterior + c * ring, l->rings + l->home[c],
+               l->rotation[c] ? ring - l->rotation[c] : 0, ring);
+    leave_lanes(l->s, out, group, (const vf *)l->posterior, (const vf *)l->channel);
+}
+
+/* A lone block is converted on its way between its row and its rings. */
+typedef struct {
+    float unit, scale, limit;
+} conversion;
+
+INLINE conversion conversion_of(const layers *l, const block_group *group) {
+    return (conversion){group->unit[0], 1 / group->unit[0], l->input_limit};
+}
+
+INLINE vi convert_inward(semiring s, conversion how, char *to, const float *llr, size_t count,
+                         vi largest) {
+    for (size_t i = 0; i < count; i += LANES) {
+        const vf given = load(llr + i), units = in_units(given, how.scale, how.limit);
+        largest = widest(largest, given);
+        if (s == FIXED)
+            store_low_halves(to + i * sizeof(int16_t), (vi)rounded_low_bits(units));
+        else
+            store(to + i * sizeof(float), units);
+    }
+    return largest;
+}
+
+/* Less the LLRs as they went in, unless they are NULL. */
+INLINE void convert_outward(semiring s, conversion how, float *to, const char *from,
+                            const float *less, size_t count) {
+    for (size_t i = 0; i < count; i += LANES) {
+        vf units = s == FIXED ? to_float(load_halves(from + i * sizeof(int16_t)))
+                              : load(from + i * sizeof(float));
+        if (less) {
+            const vf given = in_units(load(less + i), how.scale, how.limit);
+            units -= s == FIXED ? (vf)rounded_low_bits(given) - 0x1.8p23f : given;
+        }
+        store(to + i, units * how.unit);
     }
 }
 
-static void leave_rings(const layers *l, size_t columns, char *unrotated) {
-    for (size_t c = 0, ring = l->ring; c < columns; c++)
-        rotate(unrotated + c * ring, l->rings + l->home[c],
-               l->rotation[c] ? ring - l->rotation[c] : 0, ring);
+INLINE bool enter_alone(semiring s, const layers *l, const block_group *group) {
+    const size_t z = l->graph->lifting, size = element_size(s);
+    const conversion how = conversion_of(l, group);
+    const float *llr = group->llr[0];
+    vi largest = {0};
+    for (size_t c = 0; c < l->graph->columns; c++, llr += z) {
+        char *home = l->rings + l->home[c];
+        const size_t by = l->rotation[c] / size;
+        largest = convert_inward(s, how, home, llr + by, z - by, largest);
+        largest = convert_inward(s, how, home + (z - by) * size, llr, by, largest);
+    }
+    return !holds_nan(largest);
 }
 
-static void load_blocks(void *work, const block_group *group) {
+INLINE void leave_alone(semiring s, const layers *l, const block_group *group, const readout *out,
+                        size_t columns) {
+    const size_t z = l->graph->lifting, size = element_size(s);
+    const conversion how = conversion_of(l, group);
+    for (size_t c = 0; c < columns; c++) {
+        const char *home = l->rings + l->home[c];
+        const size_t by = l->rotation[c] / size;
+        const float *less = out->extrinsic ? group->llr[0] + c * z : NULL;
+        float *to = out->rows[0] + c * z;
+        convert_outward(s, how, to, home + (z - by) * size, less, by);
+        convert_outward(s, how, to + by, home, less ? less + by : NULL, z - by);
+    }
+}
+
+static bool load_blocks(void *work, const block_group *group) {
     layers *l = work;
-    const size_t length = l->graph->base.length;
-    const float scale = 1 / group->unit[0], limit = l->input_limit, *llr = group->llr[0];
-    char *channel = l->channel;
-    if (l->block_per_element)
-        enter_lanes(l->s, (vf *)channel, group->llr, group, length, limit);
-    else if (l->s == FIXED)
-        for (size_t i = 0; i < length; i += LANES)
-            store_low_halves(channel + 2 * i,
-                             (vi)rounded_low_bits(in_units(load(llr + i), scale, limit)));
-    else
-        for (size_t i = 0; i < length; i += LANES)
-            store(channel + 4 * i, in_units(load(llr + i), scale, limit));
+    const bool valid = l->block_per_element ? enter_together(l, group)
+                       : l->s == FIXED      ? enter_alone(FIXED, l, group)
+                                            : enter_alone(MAX_SUM, l, group);
+    for (size_t c = 0; l->graph->lifting > 1 && c < l->graph->columns; c++)
+        repeat_head(l->rings + l->home[c], l->ring);
     l->ahead = group->ahead;
     l->decided_columns = (group->message_end - 1) / l->graph->lifting + 1;
-    enter_rings(l, channel);
     l->messages = group->state[0] ? (vf *)group->state[0] : l->own_messages;
     if ((l->has_messages = group->resumed))
         add_messages(l);
+    return valid;
 }
 
-static void read_blocks(void *work, const block_group *group, bool extrinsic, size_t length,
-                        float *const *rows) {
+static void read_blocks(void *work, const block_group *group, const readout *out) {
     const layers *l = work;
-    float *to = rows[0];
-    const char *posterior = l->posterior, *channel = l->channel;
-    const float unit = group->unit[0];
-    leave_rings(l, (length - 1) / l->graph->lifting + 1, l->posterior);
+    const size_t columns = out->extrinsic ? l->graph->columns : l->decided_columns;
     if (l->block_per_element)
-        leave_lanes(l->s, rows, group, length, (const vf *)posterior,
-                    extrinsic ? (const vf *)channel : NULL);
+        leave_together(l, group, out, columns);
     else if (l->s == FIXED)
-        for (size_t i = 0; i < length; i += LANES)
-            store(to + i, to_float(load_halves(posterior + 2 * i) -
-                                   (extrinsic ? load_halves(channel + 2 * i) : (vi){0})) *
-                              unit);
+        leave_alone(FIXED, l, group, out, columns);
     else
-        for (size_t i = 0; i < length; i += LANES)
-            store(to + i,
-                  (load(posterior + 4 * i) - (extrinsic ? load(channel + 4 * i) : splat(0))) *
-                      unit);
+        leave_alone(MAX_SUM, l, group, out, columns);
 }
 
 /* ---- Iterating ---- */
@@ -87,7 +137,7 @@ static void iterate(void *work, block_set running, bool observed) {
     vf *held = (vf *)l->posterior;
     for (size_t c = 0; c < columns; c++)
         copy_vectors((char *)(held + c * vectors), l->rings + l->home[c], l->ring);
-    update_rows(l);
+    update_rows(l, observed);
     const vi goes_on = mask_of_blocks(l->s, running);
     for (size_t c = 0; c < columns; c++) {
         vf *ring = (vf *)(l->rings + l->home[c]);
@@ -116,21 +166,40 @@ INLINE vi undecided_anywhere(semiring s, const layers *l) {
     return found;
 }
 
-INLINE block_set settled_in(semiring s, const layers *l, block_set running) {
-    const uint32_t *first = l->graph->first;
+/* Signs: the checks of a row that fail, in any of its vectors. */
+INLINE vi failed_checks(const layers *l, size_t row) {
+    const circulant *const first = l->at_home + l->graph->first[row], *const end =
+                                                                          l->at_home +
+                                                                          l->graph->first[row + 1];
     const size_t ring = l->ring;
-    const vi last = within_ring(l, (l->vectors - 1) * sizeof(vf));
+    vi failed = {0};
+    size_t at = 0;
+    /* Several vectors share the work of finding a circulant. */
+    for (; at + TOGETHER * sizeof(vf) <= ring; at += TOGETHER * sizeof(vf)) {
+        vi parity[TOGETHER] = {0};
+        for (const circulant *c = first; c < end; c++) {
+            const char *column = l->rings + c->column;
+            UNROLL
+            for (size_t v = 0, from = c->shift + at; v < TOGETHER; v++, from += sizeof(vf))
+                parity[v] ^= (vi)load(column + smaller(from, from - ring));
+        }
+        UNROLL
+        for (size_t v = 0; v < TOGETHER; v++)
+            failed |= parity[v];
+    }
+    for (; at < ring; at += sizeof(vf)) {
+        vi parity = {0};
+        for (const circulant *c = first; c < end; c++)
+            parity ^= (vi)load(l->rings + c->column + smaller(c->shift + at, c->shift + at - ring));
+        failed |= parity & within_ring(l, at);
+    }
+    return failed;
+}
+
+INLINE block_set settled_in(semiring s, const layers *l, block_set running) {
     vi passing = l->block_per_element ? mask_of_blocks(s, running) : ~(vi){0};
     for (size_t row = 0; row < l->checked_rows; row++) {
-        for (size_t at = 0; at < ring; at += sizeof(vf)) {
-            vi parity = {0};
-            for (const circulant *c = l->at_home + first[row]; c < l->at_home + first[row + 1];
-                 c++) {
-                const size_t from = c->shift + at;
-                parity ^= (vi)load(l->rings + c->column + (from < ring ? from : from - ring));
-            }
-            passing &= ~(at + sizeof(vf) < ring ? parity : parity & last);
-        }
+        passing &= ~failed_checks(l, row);
         if (l->block_per_element ? !any_sign(s, passing) : any_sign(s, ~passing))
             return 0;
     }
@@ -215,6 +284,9 @@ engine VARIANT(lay_out_layers)(const mother_code *code, const engine_task *task,
         .graph = g,
         .s = s,
         .block_per_element = fills_elements_with_blocks(g->lifting, elements_in_vector(s), task),
+        /* In floats an answer leaves its rounding behind. That must not depend on the extrinsics.
+         */
+        .shows_leaves = task->wants_extrinsics || !task->has_crc || s != FIXED,
         .checked_rows = task->has_crc ? g->core_rows : g->rows,
     };
     l.ring = g->lifting * (l.block_per_element ? sizeof(vf) : element_size(l.s));
@@ -224,11 +296,11 @@ engine VARIANT(lay_out_layers)(const mother_code *code, const engine_task *task,
     l.input_limit = l.s == FIXED ? floorf(l.message_limit / 2) : (degree + 1) * l.message_limit;
 
     const size_t entries = g->first[g->rows], hops = entries * l.vectors;
-    const size_t unrotated = g->columns * l.ring + LANES * sizeof(vf);
+    const size_t unrotated = l.block_per_element ? g->columns * l.ring + LANES * sizeof(vf) : 0;
     const bool keeps_state = task->keeps_state && g->lifting >= SHORTEST_RING;
     layers *work = TAKE(memory, layers, 1);
     column_plan *plan = TAKE_ZEROS(memory, column_plan, g->columns);
-    l.rings = TAKE_ZEROS(memory, char, buffers_of(&l) * g->columns * pitch_of(&l));
+    l.rings = TAKE(memory, char, buffers_of(&l) * g->columns * pitch_of(&l));
     l.home = TAKE(memory, uint32_t, g->columns);
     l.rotation = TAKE(memory, uint32_t, g->columns);
     l.hops = TAKE(memory, hop, hops);

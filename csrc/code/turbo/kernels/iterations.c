@@ -185,32 +185,34 @@ static block_set settled(void *work, block_set running) {
 }
 
 /* A block's state is the second decoder's extrinsics. */
-static void load_blocks(void *work, const block_group *group) {
+static bool load_blocks(void *work, const block_group *group) {
     turbo *t = work;
     const size_t size = t->code->size;
     const float limit = t->s == FIXED ? FIXED_INPUT : FLOAT_INPUT;
     t->ahead = group->ahead;
-    enter_lanes(t->s, t->channel, group->llr, group, t->code->base.length, limit);
+    if (!enter_lanes(t->s, t->channel, group->llr, group, t->code->base.length, limit))
+        return false;
     memcpy(t->prior, t->channel, first_parity(size, 0) * sizeof(vf));
     if (!group->resumed)
-        return;
+        return true;
     for (size_t e = 0; e < group->count; e++)
         if (!(group->resumed >> e & 1))
             memset(group->state[e], 0, round_up(size, 16) * sizeof(float));
     enter_lanes(t->s, t->posterior, group->state, group, size, 2 * limit);
     for (size_t i = 0; i < size; i++)
         t->prior[i] = add(t->s, t->prior[i], t->posterior[i]);
+    return true;
 }
 
 static void save_blocks(void *work, const block_group *group) {
     const turbo *t = work;
-    leave_lanes(t->s, group->state, group, t->code->size, t->prior, t->channel);
+    const readout out = {.extrinsic = true, .length = round_up(t->code->size, LANES), .rows = group->state};
+    leave_lanes(t->s, &out, group, t->prior, t->channel);
 }
 
-static void read_blocks(void *work, const block_group *group, bool extrinsic, size_t length,
-                        float *const *rows) {
+static void read_blocks(void *work, const block_group *group, const readout *out) {
     const turbo *t = work;
-    leave_lanes(t->s, rows, group, length, t->posterior, extrinsic ? t->channel : NULL);
+    leave_lanes(t->s, out, group, t->posterior, t->channel);
 }
 
 engine VARIANT(lay_out_turbo)(const mother_code *code, const engine_task *task, arena *memory) {
