@@ -51,6 +51,7 @@ static void resume(const fastrx_detection *d, size_t index, frame_state *frame) 
     float *planes = frame->planes;
     *frame = d->states[index];
     frame->planes = planes;
+    frame->last_precision = 0; /* not all of the estimate is kept */
     frame->noise_var = d->batch.arrays.noise_var[index];
     if (!keeps_all(&d->detector))
         detector_kernels()->reload_frame(&d->detector, &d->batch, index, frame);

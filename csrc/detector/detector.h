@@ -65,6 +65,7 @@ typedef struct {
     size_t samples;                    /* that are neither nulls nor erased; at least 1 */
     bool weighted;                     /* or else all weights count as 1 */
     bool learns_noise, started;
+    float last_precision; /* of the noise under which the posterior was found, or 0 */
     const float *prior; /* of the next step: the decoder's extrinsics, or NULL */
     float *extrinsic;   /* receives the detector's */
     variation varied;

@@ -10,6 +10,7 @@ typedef struct {
     fastrx_likelihood likelihood;
     bool any_likelihood;    /* callers of fastrx.h may choose another */
     bool needs_channel;     /* it is told the true gains, and estimates nothing */
+    bool ignores_data;      /* its estimate moves only with the noise level and the phases */
     bool reads_likelihood;  /* its messages depend on the last step's likelihoods */
     bool reads_beliefs;     /* through the symbols' means and variances alone */
     bool damped;            /* its messages are mixed with those of the last step */

@@ -53,7 +53,14 @@ detector_work *VARIANT(open_detector)(const fastrx_detector *detector, size_t fr
     return result;
 }
 
-static void begin_step(detector_work *d, frame_state *frame) {
+/* Whether another update would find the same. Layers take turns, and so keep moving. */
+static bool has_its_estimate(const detector_work *d, const frame_state *frame) {
+    return d->detector.traits->ignores_data && d->link->layers == 1 && !d->detector.phases &&
+           frame->last_precision && frame->last_precision == precision_of(frame);
+}
+
+/* Returns whether the channel is to be updated. */
+static bool begin_step(detector_work *d, frame_state *frame) {
     const receiver_traits *traits = d->detector.traits;
     const bool layered = d->link->layers > 1, joint = has_bp_likelihood(d) && !layered;
     planes symbols[FASTRX_MAX_LAYERS] = {d->symbols};
@@ -72,12 +79,14 @@ static void begin_step(detector_work *d, frame_state *frame) {
     } else if (d->detector.phases) {
         acquire(d, frame, d->pilots);
     }
-    if (traits->needs_channel)
-        return;
+    if (traits->needs_channel || has_its_estimate(d, frame))
+        return false;
+    frame->last_precision = frame->varied.sway ? 0 : precision_of(frame);
     if (!layered)
         send_messages(d, frame);
     else if (!frame->started)
         assume_prior(d, frame);
+    return true;
 }
 
 /* For as many frames as the solver takes. */
@@ -150,13 +159,16 @@ static void detect_symbols(const detector_work *d, const frame_state *frame) {
 }
 
 static void step_group(detector_work *d, size_t count, frame_state *const *frames) {
+    frame_state *stale[WIDEST_DETECTOR];
+    size_t updates = 0;
     for (size_t i = 0; i < count; i++) {
         if (i % 4 == 0)
             interleave(d, smaller(4, count - i), frames + i);
-        begin_step(d, frames[i]);
+        if (begin_step(d, frames[i]))
+            stale[updates++] = frames[i];
     }
-    if (!d->detector.traits->needs_channel)
-        update_channels(d, count, frames);
+    if (updates)
+        update_channels(d, updates, stale);
     for (size_t i = 0; i < count; i++) {
         (d->link->layers > 1 ? detect_layers : detect_symbols)(d, frames[i]);
         frames[i]->started = true;
