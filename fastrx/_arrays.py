@@ -1,9 +1,10 @@
 """Brings any array-like into the form that the kernels read, copying only if it has to."""
 
+import math
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Bits: TypeAlias = NDArray[np.uint8]
 Floats: TypeAlias = NDArray[np.float32]
@@ -11,6 +12,9 @@ Samples: TypeAlias = NDArray[np.complex64]
 Shape: TypeAlias = tuple[int, ...]
 
 Scalar = TypeVar("Scalar", bound=np.generic)
+
+_CACHE_LINE = 64
+_SMALL_BYTES = 1 << 17
 
 
 def as_array(name: str, value: Any) -> NDArray[Any]:
@@ -139,3 +143,21 @@ def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
     copy = np.array(array, order="C")
     copy.flags.writeable = False
     return copy
+
+
+def empty_together(*specs: tuple[Shape, DTypeLike]) -> list[NDArray[Any]]:
+    """Arrays of these shapes and types, in one allocation if they are large.
+
+    glibc keeps up to twice its largest block for reuse. Several blocks of like size would go back
+    to the system after each call, and fresh pages cost more than most kernels do.
+    """
+    sizes = [math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in specs]
+    if sum(sizes) < _SMALL_BYTES:
+        return [np.empty(*spec) for spec in specs]
+    block = np.empty(sum(sizes) + len(sizes) * _CACHE_LINE, np.uint8)
+    arrays, start = [], 0
+    for (shape, dtype), size in zip(specs, sizes, strict=True):
+        start += -(block.ctypes.data + start) % _CACHE_LINE
+        arrays.append(block[start : start + size].view(dtype).reshape(shape))
+        start += size
+    return arrays

@@ -138,8 +138,8 @@ class Channel:
     def rank(self) -> int: ...
     def rows(self, positions: NDArray[np.integer]) -> NDArray[np.complex128]: ...
     def update(
-        self, observed: _Samples, variance: _Floats
-    ) -> tuple[_Samples, _Floats, _Samples, _Floats]: ...
+        self, observed: _Samples, variance: _Floats, moments: list[NDArray[Any]]
+    ) -> None: ...
 
 class Link:
     def __init__(
@@ -161,6 +161,7 @@ class Link:
         frames: _Indices,
         noise_var: float,
         noise_scale: _Floats | None,
+        coded: _Bits,
         x: _Samples,
         h: _Samples,
         y: _Samples,

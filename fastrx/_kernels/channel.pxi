@@ -49,9 +49,8 @@ cdef class Channel:
             fastrx_channel_row(self.handle, position, <complex_double *>room(row))
         return result
 
-    def update(self, observed, variance):
+    def update(self, observed, variance, moments):
         cdef size_t frames = len(observed), variance_step = len(variance) > 1
-        moments = [np.empty(observed.shape, dtype) for dtype in (np.complex64, np.float32) * 2]
         cdef capi.fastrx_channel_estimate estimate = capi.fastrx_channel_estimate(
             mean=<capi.fastrx_complex *>room(moments[0]),
             var=<float *>room(moments[1]),
@@ -66,4 +65,3 @@ cdef class Channel:
                 self.handle, frames, from_observed, from_variance, variance_step, &estimate,
             )
         check(status)
-        return tuple(moments)

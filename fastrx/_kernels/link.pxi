@@ -39,7 +39,7 @@ cdef extern from "link/transmit.h" nogil:
         const capi.fastrx_link *link, size_t frames, const uint8_t *coded, capi.fastrx_complex *x)
     capi.fastrx_status fastrx_propagate(
         const capi.fastrx_link *link, const capi.fastrx_channel *channel, const fastrx_draw *draw,
-        noise_model noise, const capi.fastrx_complex *x, capi.fastrx_complex *h,
+        noise_model noise, const uint8_t *coded, capi.fastrx_complex *x, capi.fastrx_complex *h,
         capi.fastrx_complex *y)
     capi.fastrx_status fastrx_score_risk(
         const risk_model *model, const fastrx_draw *draw, const risk_scores *scores)
@@ -97,17 +97,18 @@ cdef class Link:
 
     def propagate(
         self, Channel channel not None, uint64_t seed, frames, double noise_var, noise_scale,
-        x, h, y,
+        coded, x, h, y,
     ):
         cdef noise_model noise = noise_model(noise_var, <const float *>data(noise_scale))
         cdef fastrx_draw draw = draw_of(seed, frames)
         cdef capi.fastrx_status status
+        cdef capi.fastrx_complex *to_x = <capi.fastrx_complex *>room(x)
         cdef capi.fastrx_complex *to_h = <capi.fastrx_complex *>room(h)
         cdef capi.fastrx_complex *to_y = <capi.fastrx_complex *>room(y)
-        cdef const capi.fastrx_complex *from_x = <const capi.fastrx_complex *>data(x)
+        cdef const uint8_t *from_coded = <const uint8_t *>data(coded)
         with nogil:
             status = fastrx_propagate(
-                self.handle, channel.handle, &draw, noise, from_x, to_h, to_y
+                self.handle, channel.handle, &draw, noise, from_coded, to_x, to_h, to_y
             )
         check(status)
 

@@ -308,9 +308,10 @@ class ChannelPrior(Compiled[_native.Channel]):
         variance = _arrays.broadcast(
             "variance", variance, shape if variance.ndim > 1 else (self.size,)
         )
+        moments = _arrays.empty_together(*[(shape, np.complex64), (shape, np.float32)] * 2)
         try:
-            mean, var, extrinsic_mean, extrinsic_var = self._kernel.update(
-                observed.reshape(-1, self.size), variance.reshape(-1, self.size)
+            self._kernel.update(
+                observed.reshape(-1, self.size), variance.reshape(-1, self.size), moments
             )
         except _native.BadSample:
             _arrays.require(
@@ -320,12 +321,7 @@ class ChannelPrior(Compiled[_native.Channel]):
             raise ValueError(
                 "observed is over 1e17 times the prior's gain; check its unit"
             ) from None
-        return ChannelEstimate(
-            mean.reshape(shape),
-            var.reshape(shape),
-            extrinsic_mean.reshape(shape),
-            extrinsic_var.reshape(shape),
-        )
+        return ChannelEstimate(*moments)
 
     @classmethod
     def _on_grid(

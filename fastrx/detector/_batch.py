@@ -11,9 +11,18 @@ from fastrx._arrays import Floats, Samples, Scalar, Shape
 from fastrx.link import Link, channel_shape, read_noise_scale, received_shape, used_positions
 
 # The samples of one part: enough for a decoder in Python, and a tenth of a second for ours.
-PART_SAMPLES = 1024 * 300
-# Each part sets up its workspace and factors the pilots' system, which long frames should share.
-_PART_FRAMES = 16
+_PART_SAMPLES = 1024 * 300
+_LANES = 16
+_MOST_FRAMES = 4096
+
+
+def batch_size(link: Link) -> int:
+    """The frames to take at a time: whole vectors of them, in a bounded amount of memory.
+
+    Even the longest come one vector at a time, as they share a workspace and the pilots' factor.
+    """
+    frames = min(_MOST_FRAMES, _PART_SAMPLES // (link.size * link.antennas * link.layers))
+    return max(_LANES, frames - frames % _LANES)
 
 
 class Batch(NamedTuple):
@@ -58,6 +67,11 @@ class Batch(NamedTuple):
             h = _arrays.broadcast(
                 "h", _arrays.as_samples("h", h), shape + channel_shape(link)
             ).reshape(paths)
+        channel = channel_var = None
+        if estimates:
+            channel, channel_var = _arrays.empty_together(
+                (paths, np.complex64), (paths, np.float32)
+            )
         return cls(
             y=rows,
             h=h,
@@ -66,8 +80,8 @@ class Batch(NamedTuple):
             if noise_var is None
             else _per_frame(noise_var, shape, link),
             noise_scale=None if noise_scale is None else _per_sample(noise_scale, y.shape, link),
-            channel=np.empty(paths, np.complex64) if estimates else None,
-            channel_var=np.empty(paths, np.float32) if estimates else None,
+            channel=channel,
+            channel_var=channel_var,
             gain=np.empty((len(rows), gains), np.complex64) if gains else None,
             shape=shape,
             link=link,
@@ -76,8 +90,7 @@ class Batch(NamedTuple):
     def split(self, threads: int = 1) -> list[slice]:
         """Parts of about equal size. Threads get several each, so that they finish together."""
         count = len(self.y)
-        parts = math.ceil(self.y.size * self.link.layers / PART_SAMPLES)
-        parts = min(parts, math.ceil(count / _PART_FRAMES))
+        parts = math.ceil(count / batch_size(self.link))
         if threads > 1:
             parts = max(math.ceil(parts / threads), min(8, count // (64 * threads))) * threads
         size = math.ceil(count / parts) if count else 1

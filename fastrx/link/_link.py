@@ -216,11 +216,11 @@ def transmit_chosen(
         x, h, y = spent.x[:count], spent.h[:count], spent.y[:count]
     else:
         shapes = sent_shape(link), channel_shape(link), received_shape(link)
-        x, h, y = (np.empty((count, *shape), np.complex64) for shape in shapes)
+        x, h, y = _arrays.empty_together(*(((count, *shape), np.complex64) for shape in shapes))
     bits = _native.draw_bits(seed, frames, link.info_length)
-    kernel_of(link).modulate(encode(link.code, bits, link.coded_length), x)
+    coded = encode(link.code, bits, link.coded_length)
     kernel_of(link).propagate(
-        kernel_of(link.channel), seed, frames, noise_var, noise_scale, x, h, y
+        kernel_of(link.channel), seed, frames, noise_var, noise_scale, coded, x, h, y
     )
     return Frames(bits, x, h, y, noise_var)
 

@@ -3,7 +3,7 @@
 from fastrx.detector import TRAITS
 from fastrx.receiver._learning import learn_channel
 from fastrx.receiver._receiver import Receiver, Reception
-from fastrx.receiver._scoring import Score, batch_size, score
+from fastrx.receiver._scoring import Score, score
 from fastrx.receiver._verdict import lost_frames
 
 __all__ = [
@@ -11,7 +11,6 @@ __all__ = [
     "Receiver",
     "Reception",
     "Score",
-    "batch_size",
     "learn_channel",
     "lost_frames",
     "score",

@@ -8,13 +8,10 @@ from numpy.typing import NDArray
 from fastrx._arrays import Floats
 from fastrx._immutable import kernel_of
 from fastrx._kernels import _native
-from fastrx.detector import PART_SAMPLES, Batch
-from fastrx.link import Frames, Link
+from fastrx.detector import Batch
+from fastrx.link import Frames
 from fastrx.receiver import _loop
 from fastrx.receiver._receiver import Receiver
-
-_MAX_BATCH = 4096
-_LANES = 16
 
 
 class Score(NamedTuple):
@@ -23,12 +20,6 @@ class Score(NamedTuple):
     iterations: NDArray[np.int32]
     squared_error: NDArray[np.float64]
     """Each frame's mean of |channel - h|²."""
-
-
-def batch_size(link: Link) -> int:
-    """The frames to draw and score at a time: whole vectors, in a bounded amount of memory."""
-    frames = min(_MAX_BATCH, PART_SAMPLES // (link.size * link.antennas * link.layers))
-    return max(_LANES, frames - frames % _LANES)
 
 
 def score(

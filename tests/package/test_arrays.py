@@ -241,3 +241,18 @@ def test_threads_work_after_a_fork(run_python):
         print(os.wait()[1])
     """)
     assert status == "0"
+
+
+def test_large_results_that_share_an_allocation_do_not_overlap():
+    link = Link.preset("etu-16qam")
+    many, few = link.transmit(12, 101), link.transmit(12, 3, start=98)
+    for large, small in [
+        (many, few),
+        (link.channel.update(many.y, 0.5), link.channel.update(few.y, 0.5)),
+        (Receiver(link).decode(many.y, 0.1), Receiver(link).decode(few.y, 0.1)),
+    ]:
+        for name, array in fields(large).items():
+            if np.ndim(array):
+                assert array.flags.c_contiguous
+                assert array.flags.writeable
+                assert_array_equal(array[98:], getattr(small, name))

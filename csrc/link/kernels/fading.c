@@ -3,6 +3,7 @@
  * The gains are summed in float64 and rounded once, so they are the prior's to 1e-7. */
 #include <math.h>
 
+#include "link/kernels/modulator.h"
 #include "link/kernels/random.h"
 
 /* Subcarriers at a time: three quarters of the registers accumulate. */
@@ -70,13 +71,14 @@ static void add_layer(const fastrx_channel *c, vf scale, const vc *sent, vc *gai
 
 fastrx_status VARIANT(propagate)(const fastrx_link *link, const fastrx_channel *channel,
                                  const fastrx_draw *draw, noise_model noise,
-                                 const fastrx_complex *x, fastrx_complex *h, fastrx_complex *y) {
+                                 const uint8_t *coded, fastrx_complex *x, fastrx_complex *h, fastrx_complex *y) {
     const size_t n = channel->positions, antennas = link->antennas, layers = link->layers;
-    vc *sent, *gain, *received, *g;
+    modulator sent;
+    vc *gain, *received, *g;
     vz *taps;
     arena memory = {0};
     do {
-        sent = TAKE(&memory, vc, layers * n);
+        sent = lay_out_modulator(link, &memory);
         gain = TAKE(&memory, vc, n + 1);
         received = TAKE(&memory, vc, n + 1);
         g = TAKE(&memory, vc, channel->rank + 1);
@@ -89,7 +91,7 @@ fastrx_status VARIANT(propagate)(const fastrx_link *link, const fastrx_channel *
     for (size_t first = 0; first < draw->count; first += LANES) {
         const lane_group frames = group_of(NULL, first, draw->count);
         const source from = source_of(draw, &frames);
-        load_complex(sent, ROWS(&frames, x, layers * n), layers * n);
+        modulate_group(&sent, &frames, coded, x);
         prefetcher ahead = {0};
         EXPECT_ROWS(&ahead, first + frames.count,
                     smaller(LANES, draw->count - first - frames.count), x, layers * n);
@@ -102,7 +104,7 @@ fastrx_status VARIANT(propagate)(const fastrx_link *link, const fastrx_channel *
                 received[i] = c_scale(received[i], splat(sqrtf(scale[i])));
             for (size_t l = 0; l < layers; l++) {
                 draw_fading(channel, &from, path_number(a, l), g, taps, gain);
-                add_layer(channel, splat(l ? 1 : deviation), sent + l * n, gain, received);
+                add_layer(channel, splat(l ? 1 : deviation), sent.symbols + l * n, gain, received);
                 store_complex(ROWS(&frames, h + (a * layers + l) * n, link->paths * n), gain, n);
             }
             for (size_t i = 0; scale && i < n; i++)

@@ -1,8 +1,7 @@
-/* Interleaving, mapping and pilot insertion, one frame per lane. */
-#include <math.h>
+/* A symbol's bits are picked from the transposed codewords, and its point from a table. */
+#include "link/kernels/modulator.h"
 
-#include "link/transmit.h"
-#include "simd/rows.h"
+#include <math.h>
 
 INLINE vi label_at(const fastrx_link *link, size_t layer, size_t position, const vu *words) {
     const size_t bits = link->constellation->bits;
@@ -16,45 +15,56 @@ INLINE vi label_at(const fastrx_link *link, size_t layer, size_t position, const
     return (vi)label;
 }
 
-fastrx_status VARIANT(modulate)(const fastrx_link *link, size_t frames, const uint8_t *coded,
-                                fastrx_complex *x) {
+modulator lay_out_modulator(const fastrx_link *link, arena *memory) {
     const fastrx_constellation *c = link->constellation;
-    const size_t table_size = larger(c->size, LANES);
-    const size_t n = link->positions, length = link->layers * n;
+    const size_t table_size = larger(c->size, LANES), n = link->positions;
     const float size = 1 / sqrtf((float)link->layers);
-    vu *words;
-    vc *symbols;
-    float *real_parts, *imaginary_parts;
-    arena memory = {0};
-    do {
-        words = TAKE(&memory, vu, link->coded_length / 4 + 1);
-        symbols = TAKE(&memory, vc, length);
-        real_parts = TAKE(&memory, float, table_size);
-        imaginary_parts = TAKE(&memory, float, table_size);
-    } while (arena_again(&memory));
-    if (!memory.block)
-        return FASTRX_NO_MEMORY;
+    modulator m = {.link = link};
+    m.words = TAKE(memory, vu, link->coded_length / 4 + 1);
+    m.symbols = TAKE(memory, vc, link->layers * n);
+    m.real_parts = TAKE(memory, float, table_size);
+    m.imaginary_parts = TAKE(memory, float, table_size);
+    if (!memory->block)
+        return m;
     for (size_t label = 0; label < table_size; label++) {
-        real_parts[label] = c->points[label % c->size].re * size;
-        imaginary_parts[label] = c->points[label % c->size].im * size;
+        m.real_parts[label] = c->points[label % c->size].re * size;
+        m.imaginary_parts[label] = c->points[label % c->size].im * size;
     }
     for (size_t l = 0; l < link->layers; l++)
         for (size_t i = 0, at = l * link->plane; i < n; i++, at++)
-            symbols[l * n + i] =
+            m.symbols[l * n + i] =
                 (vc){splat(link->pilot_re[at] * size), splat(link->pilot_im[at] * size)};
+    return m;
+}
 
+void modulate_group(const modulator *m, const lane_group *frames, const uint8_t *coded, fastrx_complex *x) {
+    const fastrx_link *link = m->link;
+    const size_t n = link->positions, length = link->layers * n;
+    const int points = link->constellation->size;
+    load_bytes(m->words, ROWS(frames, coded, link->coded_length), link->coded_length);
+    for (size_t l = 0; l < link->layers; l++)
+        for (size_t i = 0; i < n; i++) {
+            if (!link->is_data[i])
+                continue;
+            const vi label = label_at(link, l, i, m->words);
+            m->symbols[l * n + i] = (vc){look_up(m->real_parts, points, label),
+                                         look_up(m->imaginary_parts, points, label)};
+        }
+    store_complex(ROWS(frames, x, length), m->symbols, length);
+}
+
+fastrx_status VARIANT(modulate)(const fastrx_link *link, size_t frames, const uint8_t *coded,
+                                fastrx_complex *x) {
+    modulator m;
+    arena memory = {0};
+    do
+        m = lay_out_modulator(link, &memory);
+    while (arena_again(&memory));
+    if (!memory.block)
+        return FASTRX_NO_MEMORY;
     for (size_t first = 0; first < frames; first += LANES) {
         const lane_group group = group_of(NULL, first, frames);
-        load_bytes(words, ROWS(&group, coded, link->coded_length), link->coded_length);
-        for (size_t l = 0; l < link->layers; l++)
-            for (size_t i = 0; i < n; i++) {
-                if (!link->is_data[i])
-                    continue;
-                const vi label = label_at(link, l, i, words);
-                symbols[l * n + i] = (vc){look_up(real_parts, c->size, label),
-                                          look_up(imaginary_parts, c->size, label)};
-            }
-        store_complex(ROWS(&group, x, length), symbols, length);
+        modulate_group(&m, &group, coded, x);
     }
     free(memory.block);
     return FASTRX_OK;

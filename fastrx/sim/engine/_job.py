@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from fastrx._arrays import Floats
+from fastrx.detector import batch_size
 from fastrx.link import Link, transmit_chosen
-from fastrx.receiver import Receiver, batch_size, score
+from fastrx.receiver import Receiver, score
 from fastrx.sim.engine._counting import count_ranges
 from fastrx.sim.engine._thinning import Selection, Thinning, depth_at
 from fastrx.sim.results import Subtotal, coalesce, range_of

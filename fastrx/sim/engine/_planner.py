@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fastrx.receiver import batch_size
+from fastrx.detector import batch_size
 from fastrx.sim.engine._job import Job, Source
 from fastrx.sim.engine._running_point import RunningPoint
 from fastrx.sim.results import MIN_RANGE, Subtotal
