@@ -17,7 +17,9 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: Monte Carlo runs and tests that need much memory")
+    config.addinivalue_line(
+        "markers", "slow: Monte Carlo runs, sweeps over values, and much memory"
+    )
 
 
 @pytest.fixture

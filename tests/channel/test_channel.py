@@ -275,6 +275,7 @@ def test_the_recipe_rebuilds_the_prior(make):
     assert_describes(rebuilt, channel.Prior(original.mean, original.covariance()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("max_delay", "size"), [(66e-6, 1000), (1 / 15e3, 999), (40e-6, 1601)])
 def test_a_very_wide_even_prior(max_delay, size):
     expected = channel.from_max_delay(max_delay, size, 15e3).cov

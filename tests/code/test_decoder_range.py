@@ -127,6 +127,7 @@ def codewords(rng, arguments, count=None):
     return bits, Code(*arguments).encode(bits)
 
 
+@pytest.mark.slow
 @several_codes
 @pytest.mark.parametrize("trouble", TROUBLES)
 def test_large_llrs(trouble, arguments, rng):
@@ -170,6 +171,7 @@ def test_what_bp_mf_feeds_the_decoder(snr_db):
     check((PAPER_CODE,), np.r_[first, detection.step(link.code.decode(first).extrinsic)])
 
 
+@pytest.mark.slow
 @both_algorithms
 @several_codes
 @pytest.mark.parametrize("certain", [np.inf, 3e38, 1e33])
@@ -182,6 +184,7 @@ def test_known_bits_cost_the_others_no_accuracy(certain, arguments, algorithm, r
     check(arguments, some_known(coded, 0.5), some_known(bits, 0.1), algorithm)
 
 
+@pytest.mark.slow
 @given(arrays(np.float32, (1, 24), elements=st.floats(-2000, 2000, width=32), fill=st.nothing()))
 def test_any_llrs_match_the_sum_over_all_codewords(llr):
     assert_decodes_like(ConvCode((0o15, 0o17)), Code((0o15, 0o17)).enumerate(llr), llr)
@@ -243,6 +246,7 @@ def test_a_frame_does_not_depend_on_its_batch_or_lane(arguments, algorithm, rng)
             assert_identical(code.decode(llr[rows], prior[rows], algorithm), whole, rows)
 
 
+@pytest.mark.slow
 @several_codes
 @pytest.mark.parametrize("trouble", TROUBLES)
 def test_large_llrs_without_extrinsics(trouble, arguments, rng):
@@ -262,6 +266,7 @@ def overruled(rng, clean, count):
     return llr
 
 
+@pytest.mark.slow
 @several_codes
 @pytest.mark.parametrize("length", [30, 700])
 def test_overruled_llrs_beside_a_calm_stretch(length, arguments, rng):
@@ -271,6 +276,7 @@ def test_overruled_llrs_beside_a_calm_stretch(length, arguments, rng):
     check(arguments, np.where(calm, rng.normal(clean, 1), overruled(rng, clean, 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generators", [(0o15, 0o17, 0o13), PAPER_CODE])
 @pytest.mark.parametrize("steps", [40, 600])
 def test_a_rival_with_two_vetoes_while_a_third_llr_is_overruled(generators, steps):

@@ -63,6 +63,7 @@ def test_a_grid_with_nulls_interference_antennas_and_a_drift():
     assert distance(learned, 2500 * sample_covariance(frames.h)) < 0.05
 
 
+@pytest.mark.slow
 def test_the_doppler_spread_is_learned_too():
     grid = {"subcarriers": 12, "spacing": 15e3, "symbols": 14}
     true = ChannelPrior.from_taps([0, 2e-6], [0, 0], doppler=250, **grid)

@@ -46,6 +46,7 @@ def test_the_stored_run(name):
             assert_array_equal(out.iterations, i + 1)
 
 
+@pytest.mark.slow
 @every_receiver
 @pytest.mark.parametrize("snr_db", [-10, 4, 12, 30, 60])
 def test_from_minus_10_to_60_db(name, snr_db):

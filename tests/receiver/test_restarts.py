@@ -22,6 +22,7 @@ def frames(link):
     return link.transmit(14, 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learn", [False, True])
 def test_they_rescue_lost_frames_and_leave_the_others(link, frames, learn):
     noise_var = None if learn else frames.noise_var
@@ -42,6 +43,7 @@ def test_they_rescue_lost_frames_and_leave_the_others(link, frames, learn):
     assert error_after < error_before / 10
 
 
+@pytest.mark.slow
 def test_the_likeliest_result_is_kept(link, frames):
     y, noise_var = frames.y[:60], frames.noise_var
     covariance = link.channel.covariance()
@@ -58,6 +60,7 @@ def test_the_likeliest_result_is_kept(link, frames):
     assert (changes.min(axis=1) < -10).all()
 
 
+@pytest.mark.slow
 def test_a_wrong_lock_that_looks_confident_is_found():
     paper = Link.preset("etu-16qam")
     link = Link(paper.code, paper.constellation, paper.channel, pilots=6)

@@ -109,6 +109,7 @@ def test_a_frame_does_not_depend_on_its_batch(name, rng):
         assert_identical(receiver.decode(frames.y[rows], None, threads=2), whole, rows)
 
 
+@pytest.mark.slow
 def test_the_error_rates_of_a_float64_trial():
     """It lost 2.8, 59, 4.7 and 4.9 % of 1,500 frames."""
     link = paper_link(**TWO)
