@@ -12,8 +12,8 @@
  *
  * By the phantoms. Weights and metrics are only ever rounded up. So β can vouch for the paths that
  * this adds, and their share of the total is known. An extrinsic sees that share magnified by as
- * much as the bit's own weight, which is harmless if it comes out beyond 30 for the bit's own value:
- * the truth lies further still. This fails where a strong LLR has a moderate extrinsic.
+ * much as the bit's own weight, which is harmless if it comes out beyond 30 for the bit's own
+ * value: the truth lies further still. This fails where a strong LLR has a moderate extrinsic.
  *
  * A step within the bound has cleared every error that involves it and an earlier one. So phantoms
  * are counted only from the last step that is not, and most frames never count them. */
@@ -49,23 +49,37 @@ INLINE vf magnification_of(vf evidence, vf extrinsic) {
     return pick(agreement < SURE_EXTRINSIC, own_llr + agreement, splat(0));
 }
 
+/* Of α β, over the labels whose weights have been rounded up. */
+static vf sum_over_least_weights(labelling l, step_bits evidence, const vf *sum) {
+    const int weights = 1 << weighted_bits(l);
+    vf weight[1 << MAX_LABEL_BITS], total = splat(0);
+    weigh_labels(PROBABILITY, l, 1, evidence, weight);
+    for (int label = 0; label < weights; label++) {
+        const vf both = l.has_prior ? sum[label] : sum[label] + sum[label + weights];
+        total += pick(weight[label] <= LEAST_WEIGHT, both, splat(0));
+    }
+    return total;
+}
+
 static void count_phantoms(const bcjr *b, chunk c, phantoms *found) {
     const size_t outputs = b->labels.outputs, labels = (size_t)1 << summed_bits(b->labels);
-    /* For each step, its share of what rescaling adds to α, times all of β at its largest; and the
-     * same the other way round. */
+    /* What rescaling adds to α meets all of a β that has just been rescaled, and the other way
+     * round. */
     const float states = (float)(b->metrics * LANES / b->rows);
-    const float of_rescaling = 2 * LOST_IN_BLOCK / LEAST_WEIGHT / BLOCK * states * (2 << BLOCK) * PEAK;
+    const float of_rescaling = 2 * (LOST_IN_BLOCK / LEAST_WEIGHT) * states * 2 * PEAK;
     const step_bits evidence = staged_bits(b, c), extrinsic = b->extrinsic;
     for (size_t i = 0; i < vectors_for(b, c.count); i++) {
-        vf unweighted = splat(of_rescaling), most = splat(0);
-        for (size_t k = i * labels; k < (i + 1) * labels; k++)
-            unweighted += b->sum[k];
+        const step_bits here = {evidence.coded + i * outputs, evidence.info + i};
+        const vi step = b->rows > 1 ? (int32_t)i + (vi){0} : (int32_t)(i * LANES) + LANE_INDEX;
+        const vf added = pick(step % BLOCK == 0, splat(of_rescaling), splat(0)) +
+                         sum_over_least_weights(b->labels, here, b->sum + i * labels);
+        vf most = splat(0);
         for (size_t k = i * outputs; k < (i + 1) * outputs; k++)
             most = vmax(magnification_of(evidence.coded[k], extrinsic.coded[k]), most);
         if (b->labels.has_prior)
             most = vmax(magnification_of(evidence.info[i], extrinsic.info[i]), most);
-        const vi counts = b->rows > 1 ? found->counted : LANE_INDEX < (int32_t)(c.count - i * LANES);
-        found->share += pick(counts, unweighted / b->margin[i], splat(0));
+        const vi counts = b->rows > 1 ? found->counted : step < (int32_t)c.count;
+        found->share += pick(counts, added / b->margin[i], splat(0));
         found->magnification = vmax(pick(counts, most, splat(0)), found->magnification);
     }
 }
@@ -77,7 +91,8 @@ static vi lanes_with_few_phantoms(const bcjr *b, chunk c) {
         share = sum_of_lanes(PROBABILITY, share);
         magnification = peak_of_lanes(MAX_SUM, magnification);
     }
-    return share * LEAST_WEIGHT < exp_minus(magnification - TOLERANCE);
+    /* In logarithms, as the product would underflow. A total of 0 gives NaN, which fails too. */
+    return log_ratio(share, splat(1)) + magnification < TOLERANCE - logf(LEAST_WEIGHT);
 }
 
 void guard_range(bcjr *b, chunk c) {
