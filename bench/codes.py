@@ -57,7 +57,9 @@ def speed():
             for a in ALGORITHMS
             for soft in (False, True)
         ]
-    times = {name: 1e6 * seconds for name, seconds in timing.measure(workloads, 9).items()}
+        alone = partial(code.decode, llr[0], "fixed-point", False, False)
+        workloads.append(Workload(f"{name} alone", alone, 1))
+    times = {name: 1e6 * seconds for name, seconds in timing.measure(workloads, 40).items()}
     rows = [
         [
             name,
@@ -65,11 +67,13 @@ def speed():
                 f"{times[f'{name} {a} False']:,.1f} ({times[f'{name} {a} True']:,.1f})"
                 for a in ALGORITHMS
             ),
+            f"{times[f'{name} alone']:,.0f}",
         ]
         for name in TIMED
     ]
+    columns = [*(f"`{a}`" for a in ALGORITHMS), "the last, one frame a call"]
     return (
-        report.table(["µs per frame (with extrinsics)", *(f"`{a}`" for a in ALGORITHMS)], rows)
+        report.table(["µs per frame (with extrinsics)", *columns], rows)
         + f"\n\nMeasured on {report.machine()}, where max-log decoding of the paper's code took "
         f"{times['yardstick']:.1f} µs."
     )

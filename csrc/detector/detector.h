@@ -66,8 +66,8 @@ typedef struct {
     bool weighted;                     /* or else all weights count as 1 */
     bool learns_noise, started;
     float last_precision; /* of the noise under which the posterior was found, or 0 */
-    const float *prior; /* of the next step: the decoder's extrinsics, or NULL */
-    float *extrinsic;   /* receives the detector's */
+    const float *prior;   /* of the next step: the decoder's extrinsics, or NULL */
+    float *extrinsic;     /* receives the detector's */
     variation varied;
 } frame_state;
 

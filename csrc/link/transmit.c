@@ -13,10 +13,11 @@ fastrx_status fastrx_modulate(const fastrx_link *link, size_t frames, const uint
 }
 
 fastrx_status fastrx_propagate(const fastrx_link *link, const fastrx_channel *channel,
-                               const fastrx_draw *draw, noise_model noise, const uint8_t *coded, fastrx_complex *x,
-                               fastrx_complex *h, fastrx_complex *y) {
+                               const fastrx_draw *draw, noise_model noise, const uint8_t *coded,
+                               fastrx_complex *x, fastrx_complex *h, fastrx_complex *y) {
     fastrx_status status;
-    IN_KERNEL_MODE(status = transmit_kernels()->propagate(link, channel, draw, noise, coded, x, h, y));
+    IN_KERNEL_MODE(status =
+                       transmit_kernels()->propagate(link, channel, draw, noise, coded, x, h, y));
     return status;
 }
 

@@ -23,11 +23,11 @@ typedef struct {
     const float *scale; /* [antennas][positions] multiples of it, or NULL. INFINITY leaves y = 0. */
 } noise_model;
 
-/* Modulates, and draws h and the noise. x: [count][layers][positions]. y: [count][antennas][positions].
- * h: [count][antennas][layers][positions]. */
+/* Modulates, and draws h and the noise. x: [count][layers][positions]. y:
+ * [count][antennas][positions]. h: [count][antennas][layers][positions]. */
 fastrx_status fastrx_propagate(const fastrx_link *link, const fastrx_channel *channel,
-                               const fastrx_draw *draw, noise_model noise, const uint8_t *coded, fastrx_complex *x,
-                               fastrx_complex *h, fastrx_complex *y);
+                               const fastrx_draw *draw, noise_model noise, const uint8_t *coded,
+                               fastrx_complex *x, fastrx_complex *h, fastrx_complex *y);
 
 enum { RISK_TILE = 4 };
 
@@ -60,9 +60,8 @@ typedef void draw_bits_kernel(const fastrx_draw *, size_t length, uint8_t *bits)
 typedef fastrx_status modulate_kernel(const fastrx_link *, size_t frames, const uint8_t *coded,
                                       fastrx_complex *x);
 typedef fastrx_status propagate_kernel(const fastrx_link *, const fastrx_channel *,
-                                       const fastrx_draw *, noise_model noise,
-                                       const uint8_t *coded, fastrx_complex *x, fastrx_complex *h,
-                                       fastrx_complex *y);
+                                       const fastrx_draw *, noise_model noise, const uint8_t *coded,
+                                       fastrx_complex *x, fastrx_complex *h, fastrx_complex *y);
 typedef fastrx_status score_risk_kernel(const risk_model *, const fastrx_draw *,
                                         const risk_scores *);
 typedef void philox_kernel(uint32_t counter[4], uint64_t key);

@@ -58,7 +58,8 @@ INLINE void bp_likelihood(const symbol_work *w, observation seen, const vf *befo
     weigh_rings(w, seen.var);
     for (int ring = 0, next = 0; ring < c->rings; ring++) {
         const vf precision = w->precision[ring];
-        const vf common = msub(madd(power, splat(c->ring_energy[ring]), received), precision, -w->penalty[ring]);
+        const vf common =
+            msub(madd(power, splat(c->ring_energy[ring]), received), precision, -w->penalty[ring]);
         const vc slope = c_scale(matched, precision + precision);
         for (const int end = c->ring_end[ring]; next < end; next++) {
             const int s = by_ring[next];

@@ -70,8 +70,8 @@ static void add_layer(const fastrx_channel *c, vf scale, const vc *sent, vc *gai
 }
 
 fastrx_status VARIANT(propagate)(const fastrx_link *link, const fastrx_channel *channel,
-                                 const fastrx_draw *draw, noise_model noise,
-                                 const uint8_t *coded, fastrx_complex *x, fastrx_complex *h, fastrx_complex *y) {
+                                 const fastrx_draw *draw, noise_model noise, const uint8_t *coded,
+                                 fastrx_complex *x, fastrx_complex *h, fastrx_complex *y) {
     const size_t n = channel->positions, antennas = link->antennas, layers = link->layers;
     modulator sent;
     vc *gain, *received, *g;

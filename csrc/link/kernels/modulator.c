@@ -37,7 +37,8 @@ modulator lay_out_modulator(const fastrx_link *link, arena *memory) {
     return m;
 }
 
-void modulate_group(const modulator *m, const lane_group *frames, const uint8_t *coded, fastrx_complex *x) {
+void modulate_group(const modulator *m, const lane_group *frames, const uint8_t *coded,
+                    fastrx_complex *x) {
     const fastrx_link *link = m->link;
     const size_t n = link->positions, length = link->layers * n;
     const int points = link->constellation->size;

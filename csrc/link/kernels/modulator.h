@@ -18,6 +18,7 @@ typedef struct {
 modulator lay_out_modulator(const fastrx_link *link, arena *memory);
 
 /* From the group's rows of `coded` to those of x. */
-void modulate_group(const modulator *m, const lane_group *frames, const uint8_t *coded, fastrx_complex *x);
+void modulate_group(const modulator *m, const lane_group *frames, const uint8_t *coded,
+                    fastrx_complex *x);
 
 #endif

@@ -167,7 +167,8 @@ static void report_extrinsics(block_decoder *b, const decoder_call *call, size_t
         else if (!in_order)
             gather_llrs(frames[row], b->results[row], code->place, length);
         if (code->repeats || call->prior)
-            add_other_copies(frames[row], llrs_of(b, call, it), b->group.llr[row], it.runs, it.run_count);
+            add_other_copies(frames[row], llrs_of(b, call, it), b->group.llr[row], it.runs,
+                             it.run_count);
         if (code->scrambling && it.block + 1 == code->blocks)
             flip_signs(frames[row], frames[row], code->scrambling, length);
     }

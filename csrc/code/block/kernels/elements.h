@@ -67,10 +67,12 @@ vi mask_of_blocks(semiring s, block_set blocks);
 block_set blocks_with_sign(semiring s, vi x);
 
 /* Between a row for each of a group's blocks, and a vector for each of `length` bits, rounded up to
- * a multiple of LANES. The one returns false for NaN. The other subtracts `less` from extrinsics. */
+ * a multiple of LANES. The one returns false for NaN. The other subtracts `less` from extrinsics.
+ */
 bool enter_lanes(semiring s, vf *to, float *const *rows, const block_group *group, size_t length,
                  float limit);
-void leave_lanes(semiring s, const readout *out, const block_group *group, const vf *from, const vf *less);
+void leave_lanes(semiring s, const readout *out, const block_group *group, const vf *from,
+                 const vf *less);
 
 INLINE vf in_units(vf llr, float scale, float limit) { return clip(MAX_SUM, llr * scale, limit); }
 

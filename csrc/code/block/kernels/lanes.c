@@ -43,7 +43,8 @@ bool enter_lanes(semiring s, vf *to, float *const *rows, const block_group *grou
     return !holds_nan(largest);
 }
 
-void leave_lanes(semiring s, const readout *out, const block_group *group, const vf *from, const vf *less) {
+void leave_lanes(semiring s, const readout *out, const block_group *group, const vf *from,
+                 const vf *less) {
     const size_t count = group->count, length = out->length;
     const int32_t *order = out->order;
     for (size_t i = 0; i < length; i += LANES) {

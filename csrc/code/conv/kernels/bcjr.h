@@ -90,7 +90,8 @@ typedef struct bcjr bcjr;
 
 typedef struct {
     /* From the staged order to one bit of the label in each vector, or back. `to` may be `from`. */
-    void (*arrange)(const bcjr *, vf *to, const vf *from, int bits_per_step, size_t steps, bool back);
+    void (*arrange)(const bcjr *, vf *to, const vf *from, int bits_per_step, size_t steps,
+                    bool back);
     void (*weigh)(semiring, bcjr *, chunk);
     /* Steps `alpha` and keeps that of each step. The first pass steps the error bound too. */
     void (*forward)(semiring, bcjr *, chunk, vf *alpha, bool first_pass);

@@ -2,7 +2,11 @@
 #include "code/conv/conv.h"
 #include "simd/rows.h"
 
-enum { TILE = 256, DIGIT = LANES == 8 ? 3 : 4, DIGITS = (FASTRX_MAX_CONSTRAINT_LENGTH - 2) / DIGIT + 1 };
+enum {
+    TILE = 256,
+    DIGIT = LANES == 8 ? 3 : 4,
+    DIGITS = (FASTRX_MAX_CONSTRAINT_LENGTH - 2) / DIGIT + 1
+};
 
 /* A label is affine in the register, and so the exclusive or of a part for each digit of it. */
 typedef struct {
@@ -13,9 +17,9 @@ typedef struct {
 static void split_labels(const fastrx_code *code, label_parts *parts) {
     const uint16_t *label = code->label;
     for (int d = 0; d < DIGITS; d++)
-        for (int value = 0; value < 1 << DIGIT; value++)
-        {
-            const uint32_t part = label[value << d * DIGIT & (code->states - 1)] ^ (d ? label[0] : 0);
+        for (int value = 0; value < 1 << DIGIT; value++) {
+            const uint32_t part =
+                label[value << d * DIGIT & (code->states - 1)] ^ (d ? label[0] : 0);
             memcpy(&parts->of_digit[d][value], &part, sizeof part);
         }
     parts->of_newest = label[code->states] ^ label[0];

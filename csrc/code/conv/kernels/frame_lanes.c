@@ -46,7 +46,8 @@ INLINE void load_corners(shape size, const vf *weight, corners corner, vf gamma[
     gamma[1][1] = size.antipodal ? gamma[0][0] : weight_at(weight, corner.of[1][1]);
 }
 
-static void arrange(const bcjr *b, vf *to, const vf *from, int bits_per_step, size_t steps, bool back) {
+static void arrange(const bcjr *b, vf *to, const vf *from, int bits_per_step, size_t steps,
+                    bool back) {
     (void)b, (void)back;
     for (size_t i = 0; i < steps * bits_per_step; i += LANES)
         transpose_from(to + i, from + i, 1);

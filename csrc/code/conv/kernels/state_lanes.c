@@ -27,12 +27,14 @@ INLINE void shuffle_words(int count, vf *to, const vf *from, const vi *index) {
     }
 }
 
-INLINE void shuffle_chunk(int count, vf *to, const vf *from, size_t groups, const vi *restrict index) {
+INLINE void shuffle_chunk(int count, vf *to, const vf *from, size_t groups,
+                          const vi *restrict index) {
     for (size_t i = 0; i < groups; i++)
         shuffle_words(count, to + i * count, from + i * count, index);
 }
 
-static void arrange(const bcjr *b, vf *to, const vf *from, int bits_per_step, size_t steps, bool back) {
+static void arrange(const bcjr *b, vf *to, const vf *from, int bits_per_step, size_t steps,
+                    bool back) {
     const butterflies *graph = b->tables;
     const vi *index = back ? graph->to_steps : graph->to_outputs;
     const size_t groups = vectors_for(b, steps);

@@ -62,8 +62,7 @@ INLINE vf incoming_llr(semiring s, checks c, size_t i, vf *incoming, summary *su
     return magnitude(s, llr);
 }
 
-/* Merges two more magnitudes, of which `high` may be missing. `third` is not yet filled at first.
- */
+/* Takes in one more magnitude, or two that are in order. */
 INLINE void merge(semiring s, summary *sum, vf low, const vf *high, bool has_third) {
     const vf runner_up = stronger(s, sum->least, low);
     const vf rival = high ? weaker(s, sum->second, *high) : sum->second;
@@ -195,9 +194,30 @@ INLINE void update_in(semiring s, const layers *l, bool answers_leaves) {
     }
 }
 
-void update_rows(layers *l, bool observed) {
+/* A leaf, a bit with one check, always sends its own LLR, and so gets an answer only if someone
+ * will look at it. */
+static void update_rows(layers *l, bool observed) {
     IN_LOG_SEMIRING(l->s, update_in, l, !l->has_messages || (observed && l->shows_leaves));
     l->has_messages = true;
+}
+
+/* Blocks that have stopped run on with the others, and then get their posteriors back. */
+void iterate_rings(void *work, block_set running, bool observed) {
+    layers *l = work;
+    const bool holds = l->block_per_element && observed && l->has_messages;
+    const size_t columns = holds ? l->graph->columns : 0, vectors = l->vectors;
+    vf *held = (vf *)l->posterior;
+    for (size_t c = 0; c < columns; c++)
+        copy_vectors((char *)(held + c * vectors), l->rings + l->home[c], l->ring);
+    update_rows(l, observed);
+    const vi goes_on = mask_of_blocks(l->s, running);
+    for (size_t c = 0; c < columns; c++) {
+        vf *ring = (vf *)(l->rings + l->home[c]);
+        for (size_t v = 0; v < vectors; v++)
+            ring[v] = pick(goes_on, ring[v], *held++);
+        if (vectors > 1)
+            repeat_head((char *)ring, l->ring);
+    }
 }
 
 void add_messages(const layers *l) {

@@ -43,12 +43,23 @@ typedef struct {
 
 INLINE void repeat_head(char *ring, size_t bytes) { store(ring + bytes, load(ring)); }
 
-#define update_rows VARIANT(update_rows)
+/* In whole vectors, so it reads and writes past the ends. */
+INLINE void copy_vectors(char *to, const char *from, size_t bytes) {
+    for (size_t i = 0; i < bytes; i += sizeof(vf))
+        store(to + i, load(from + i));
+}
+
+#define load_rings VARIANT(load_rings)
+#define iterate_rings VARIANT(iterate_rings)
+#define settled_rings VARIANT(settled_rings)
+#define read_rings VARIANT(read_rings)
 #define add_messages VARIANT(add_messages)
 
-/* One iteration. A leaf, a bit with one check, always sends its own LLR, and so gets an answer only
- * if someone will look at it. */
-void update_rows(layers *l, bool observed);
+/* The members of the engine, whose work is a `layers`. */
+bool load_rings(void *work, const block_group *group);
+void iterate_rings(void *work, block_set running, bool observed);
+block_set settled_rings(void *work, block_set running);
+void read_rings(void *work, const block_group *group, const readout *out);
 
 /* To rings that hold only the channel's LLRs. */
 void add_messages(const layers *l);

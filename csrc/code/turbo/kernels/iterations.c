@@ -206,7 +206,8 @@ static bool load_blocks(void *work, const block_group *group) {
 
 static void save_blocks(void *work, const block_group *group) {
     const turbo *t = work;
-    const readout out = {.extrinsic = true, .length = round_up(t->code->size, LANES), .rows = group->state};
+    const readout out = {
+        .extrinsic = true, .length = round_up(t->code->size, LANES), .rows = group->state};
     leave_lanes(t->s, &out, group, t->prior, t->channel);
 }
 
