@@ -18,6 +18,7 @@ from pathlib import Path
 from unittest import mock
 
 import fastrx
+from fastrx.cli._engines import dask_executor
 from fastrx.sim.engine._planner import LONGEST_JOB_SECONDS, Planner
 
 JOBS = 1000
@@ -59,10 +60,13 @@ def main() -> None:
     if importlib.util.find_spec("distributed") is None:
         print("Dask       missing")
         return
-    from distributed import Client
+    from distributed import LocalCluster
 
-    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
-        report("Dask", client.get_executor(pure=False))
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None) as cluster,
+        dask_executor(cluster.scheduler_address) as (executor, _),
+    ):
+        report("Dask", executor)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,11 @@ import logging
 import math
 import signal
 import time
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from fastrx.cli._progress import say
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # A job script starts the scheduler just before this command, so it may not be there yet.
 SCHEDULER_SECONDS = 10.0
 _QUIET_SECONDS = 3.0
+
+_Result = TypeVar("_Result")
 
 
 @contextmanager
@@ -39,11 +41,31 @@ def mpi_executor() -> Iterator[Executor | None]:
         yield cast("Executor | None", executor)  # mpi4py's stubs misstate the type
 
 
+class _DaskExecutor(Executor):
+    """Dask's own executor fails a job whose worker is lost just after handing over the result."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client: Any = client
+
+    def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
+        import asyncio  # it would slow down every command's start
+
+        async def fetch() -> Any:
+            try:
+                return await remote
+            except CancelledError:
+                raise asyncio.CancelledError from None
+
+        remote = self._client.submit(fn, *args, pure=False, **kwargs)
+        return asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+
+
 @contextmanager
 def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
     """An executor on the scheduler at an address or in a .json file, and its threads at present."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm.core import CommClosedError
     except ImportError:
         raise ImportError("--dask needs Dask: pip install 'fastrx[dask]'") from None
     if address.endswith(".json"):
@@ -57,13 +79,12 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
                 "check the address, and that the scheduler is running"
             ) from None
         with client:
-            executor = client.get_executor(pure=False)  # type: ignore[no-untyped-call]
             try:
-                yield executor, _wait_for_threads(client)
+                yield _DaskExecutor(client), _wait_for_threads(client)
             except KilledWorker as error:
                 raise BrokenExecutor(f"Dask's workers keep dying ({error})") from error
             except Exception as error:  # what is raised depends on the moment of the loss
-                if client.status == "running":
+                if client.status == "running" and not isinstance(error, CommClosedError):
                     raise
                 raise BrokenExecutor(f"lost the Dask scheduler at {address}") from error
 

@@ -15,6 +15,7 @@ import fastrx
 from fastrx.cli import _engines
 
 ENDLESS = ("--min-frame-errors", "1e9", "--max-frames", "1e12")
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 
 
 @pytest.fixture
@@ -30,8 +31,7 @@ def mpiexec():
 @pytest.fixture
 def cluster():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         yield cluster
 
 
@@ -87,7 +87,7 @@ def test_dask_from_the_command_line_and_with_a_lost_worker(small_scenario, comma
     scenario = fastrx.load_scenario(small_scenario, min_frame_errors=10**9, max_frames=4000)
     with cluster.get_client() as client:
         victim = min(client.run(os.getpid).values())
-        executor = client.get_executor(pure=False)
+    with _engines.dask_executor(cluster.scheduler_address) as (executor, _):
         submit, futures = executor.submit, []
 
         def submit_and_kill(*arguments):
@@ -102,11 +102,30 @@ def test_dask_from_the_command_line_and_with_a_lost_worker(small_scenario, comma
     assert points == scenario.simulate()
 
 
+def test_a_result_counts_though_its_worker_is_lost_just_after(small_scenario, command, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    gather, lost = distributed.Client._gather, []
+
+    async def gather_and_lose(client, futures, **options):
+        results = await gather(client, futures, **options)
+        for future in futures:
+            client._handle_lost_data(future.key)
+            lost.append(future.status)
+        return results
+
+    monkeypatch.setattr(distributed.Client, "_gather", gather_and_lose)
+    with distributed.LocalCluster(1, 1, processes=False, protocol="tcp://", **LOOPBACK) as cluster:
+        address = cluster.scheduler_address
+        status, _, errors = command("simulate", small_scenario, "--dask", address, "--out", "r.csv")
+    assert status == 0, errors
+    assert set(lost) == {"lost"}
+    assert set(fastrx.load_results("r.csv")) == set(fastrx.load_scenario(small_scenario).simulate())
+
+
 def test_a_lost_dask_scheduler_gets_one_line(small_scenario, launch, wait_for_rows):
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     path = small_scenario.with_name("r.csv")
-    with distributed.LocalCluster(1, 1, processes=False, protocol="tcp://", **options) as cluster:
+    with distributed.LocalCluster(1, 1, processes=False, protocol="tcp://", **LOOPBACK) as cluster:
         address = cluster.scheduler_address
         process = launch("simulate", small_scenario, *ENDLESS, "--dask", address, "--out", path)
         wait_for_rows(path, process)
