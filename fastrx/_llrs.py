@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fastrx import _arrays, _checks
 from fastrx._arrays import Floats, Shape
+from fastrx._kernels import _native
 
 CERTAIN = 1e32
 
@@ -21,13 +22,19 @@ _FOR_LEVELS = (
 _FOR_PROBABILITIES = "convert probabilities of a 1 with `np.log((1 - x) / x)`"
 
 # One negative value among the first few clears an array, and no more than a sample is ever read.
-_GLANCE = 12
+_FLOAT32 = np.dtype(np.float32)
 _SAMPLE = 4096
 _FEWEST_TO_JUDGE = 32
 
 
 def read(name: str, value: Any, shape: Shape | None = None) -> Floats:
     """As contiguous float32, broadcast to `shape` if there is one."""
+    is_float32 = type(value) is np.ndarray and value.dtype is _FLOAT32
+    llr = value if is_float32 and _native.are_plain_llrs(value) else _examine(name, value)
+    return llr if shape is None else _arrays.broadcast(name, llr, shape)
+
+
+def _examine(name: str, value: Any) -> Floats:
     array = _arrays.as_array(name, value)
     if array.dtype.kind in "bu":
         raise TypeError(
@@ -35,10 +42,9 @@ def read(name: str, value: Any, shape: Shape | None = None) -> Floats:
             f"{_remedy_for_unsigned(array)}"
         )
     llr = _arrays.convert(name, value if array.ndim == 0 else array, np.float32, "fi", "LLRs")
-    values = llr.reshape(-1)
-    if min(values[:_GLANCE].tolist(), default=-1) >= 0:
-        _warn_of_impostors(name, values[:_SAMPLE])
-    return llr if shape is None else _arrays.broadcast(name, llr, shape)
+    if llr.size and not _native.are_plain_llrs(llr):
+        _warn_of_impostors(name, llr.reshape(-1)[:_SAMPLE])
+    return llr
 
 
 def _remedy_for_unsigned(array: NDArray[Any]) -> str:

@@ -134,11 +134,14 @@ INLINE half_vd load_widened(const float *from) {
 #endif
 }
 
-/* Keeps the compiler from loading a value again for each of its uses. */
+/* Keeps the compiler from loading a value again for each of its uses. The second form waits
+ * for a result that x went into, or else x would be copied for that result's sake. */
 #if defined(X86)
 #define IN_REGISTER(x) __asm__("" : "+v"(x))
+#define IN_REGISTER_AFTER(x, result) __asm__("" : "+v"(x) : "v"(result))
 #else
 #define IN_REGISTER(x) (void)(x)
+#define IN_REGISTER_AFTER(x, result) (void)(x)
 #endif
 
 #define EVEN(i) (2 * (i))

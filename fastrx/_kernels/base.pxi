@@ -3,7 +3,8 @@
 import numpy as np
 
 from cpython.buffer cimport (
-    PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer,
+    PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_IsContiguous, PyBuffer_Release,
+    PyObject_GetBuffer,
 )
 
 cimport fastrx.capi as capi
@@ -51,6 +52,19 @@ cdef const void *data(object array) except? NULL:
 cdef void *room(object array) except? NULL:
     """The same for an array to write."""
     return address(array, PyBUF_WRITABLE)
+
+
+def are_plain_llrs(array):
+    """Whether a float32 array is fit for a kernel, with a negative value among its first."""
+    cdef Py_buffer view
+    cdef size_t i, glance = 32
+    cdef bint negative = False
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    if PyBuffer_IsContiguous(&view, b"C") and <size_t>view.buf % sizeof(float) == 0:
+        for i in range(min(glance, view.len // sizeof(float))):
+            negative |= (<const float *>view.buf)[i] < 0
+    PyBuffer_Release(&view)
+    return negative
 
 
 def isa():

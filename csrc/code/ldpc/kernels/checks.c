@@ -115,11 +115,11 @@ INLINE void min_sum(semiring s, checks c, vf *restrict scratch) {
     const vf others =
         combined(s, second, c.degree >= HEAVY_DEGREE ? second : weaker(s, sum.third, c.limit));
     const vf all = combined(s, weaker(s, weakest, others), stronger(s, weakest, others));
-    /* Taking so many magnitudes again costs less than spilling them. */
-    if (c.unrolled && c.degree >= HEAVY_DEGREE)
-        FOR_EACH_BIT(c, IN_REGISTER(incoming[i]));
     const vf to_least = negate_where_negative(s, others, sum.sign),
              to_others = negate_where_negative(s, all, sum.sign);
+    /* Taking so many magnitudes again costs less than spilling them. */
+    if (c.unrolled && c.degree >= HEAVY_DEGREE)
+        FOR_EACH_BIT(c, IN_REGISTER_AFTER(incoming[i], to_least));
     FOR_EACH_BIT(
         c, answer(s, c, i, incoming[i],
                   pick_where_equal(s, magnitude(s, incoming[i]), weakest, to_least, to_others)));

@@ -27,6 +27,11 @@ static uint32_t next_place(const layers *l, size_t column, column_plan *plan) {
     return (uint32_t)((buffer * l->graph->columns + column) * pitch_of(l));
 }
 
+/* The turn that takes a ring from one rotation to another. */
+INLINE uint32_t turn_between(uint32_t from, uint32_t to, uint32_t ring) {
+    return to - from + (to < from ? ring : 0);
+}
+
 static void plan_hops(layers *l, column_plan *plan) {
     const ldpc_graph *g = l->graph;
     const uint32_t ring = (uint32_t)l->ring, step = ring / (uint32_t)g->lifting;
@@ -48,12 +53,12 @@ static void plan_hops(layers *l, column_plan *plan) {
             const uint32_t column = g->entry[i].column, shift = g->entry[i].shift * step;
             column_plan *p = &plan[column];
             const uint32_t from = p->place, to = p->place = next_place(l, column, p);
-            uint32_t by = (shift + ring - p->shift) % ring;
+            uint32_t by = turn_between(p->shift, shift, ring);
             hop *h = l->hops + *first * (l->vectors - 1) + i;
             for (uint32_t at = 0; at < ring; at += sizeof(vf), by += sizeof(vf), h += degree)
                 *h = (hop){from + (by < ring ? by : by - ring), to + at};
             l->at_home[i] =
-                (circulant){l->home[column], (shift + ring - l->rotation[column]) % ring};
+                (circulant){l->home[column], turn_between(l->rotation[column], shift, ring)};
             p->shift = shift;
         }
     }
