@@ -1,5 +1,6 @@
 /* Transposes a group of blocks into the lanes and back, and converts their LLRs on the way. */
 #include "code/block/kernels/elements.h"
+#include "simd/prefetch.h"
 #include "simd/transpose.h"
 
 vi mask_of_blocks(semiring s, block_set blocks) {
@@ -47,12 +48,20 @@ void leave_lanes(semiring s, const readout *out, const block_group *group, const
                  const vf *less) {
     const size_t count = group->count, length = out->length;
     const int32_t *order = out->order;
+    const bool is_long = count * length * sizeof(float) > PREFETCH_BUDGET;
     for (size_t i = 0; i < length; i += LANES) {
         vf tile[LANES];
         for (size_t k = 0; out->extrinsic && k < LANES; k++) {
             const size_t bit = order ? (size_t)order[i + k] : i + k;
             tile[k] = subtract(s, from[bit], less[bit]);
         }
+        /* The hardware foresees neither the order nor so many rows. */
+        for (size_t k = i + LANES; is_long && order && k < smaller(i + 2 * LANES, length); k++) {
+            __builtin_prefetch(from + order[k]);
+            __builtin_prefetch(less + order[k]);
+        }
+        for (size_t e = 0; is_long && e < count; e++)
+            __builtin_prefetch(out->rows[e] + smaller(i + 4 * LANES, length), 1, 2);
         transpose_from(tile, out->extrinsic ? tile : from + i, 1);
         for (size_t e = 0; e < count; e++) {
             const vf llr =
