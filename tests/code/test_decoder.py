@@ -153,6 +153,23 @@ def test_no_information_gives_none(algorithm):
     assert_llrs_close(decoded.llr, np.zeros(50), 1e-3)
 
 
+@pytest.mark.parametrize("algorithm", [*ALGORITHMS, "fixed-point"])
+@pytest.mark.parametrize("length", [300, 2800])
+def test_few_states_with_alpha_kept_and_computed_twice(length, algorithm, rng):
+    """The shorter frame fits the cache on every instruction set, and the longer one on none."""
+    arguments = (0o13, 0o15), 0o13
+    code, reference = ConvCode(*arguments), Code(*arguments)
+    coded = code.encode(rng.integers(2, size=(3, length)))
+    llr = np.round(3 * signs(coded) + rng.normal(0, 3, coded.shape))  # exact in fixed point
+    exact = algorithm.replace("fixed-point", "max-log")
+    expected, tolerance = reference.decode(llr, algorithm=exact), llr_tolerance(llr)
+    for _ in each_isa():
+        full, plain = (code.decode(llr, None, algorithm, wanted) for wanted in (True, False))
+        assert_llrs_close(full.extrinsic, expected.extrinsic, tolerance, exact)
+        assert_llrs_close(full.llr, expected.llr, tolerance, exact)
+        assert_llrs_close(plain.llr, expected.llr, tolerance, exact)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("generators", "periods", "count", "scale", "algorithm"),

@@ -51,6 +51,10 @@ void conclude_labels(semiring s, labelling l, size_t count, const vf *sum, step_
 
 /* ---- The workspace ---- */
 
+/* What a segment's α and weights may take of a level 2 cache. Most frames fit one segment, and need
+ * no second forward pass. */
+enum { SEGMENT_BYTES = 512 << 10 };
+
 /* The coded or the information bits of the frames under way: first their evidence, then their
  * extrinsics. A tail-biting frame is extended by `wrap` steps on each side. Vector k of row r is
  * staged[k * rows + r]. */

@@ -1,7 +1,8 @@
 /* BCJR with one frame per lane, for codes with too few states to fill the vectors.
  *
- * A segment is one chunk, so α never leaves the level 1 cache. Computing it twice costs less than
- * writing it to the next. The loops are compiled with 4 and with 8 states as constants too. */
+ * A frame that fits the level 2 cache is one segment. A longer one needs α twice anyway, so its
+ * segments are single chunks, which stay in level 1. The loops are compiled with 4 and with 8
+ * states as constants too. */
 #include "code/conv/kernels/metrics.h"
 #include "simd/transpose.h"
 
@@ -54,16 +55,16 @@ static void arrange(const bcjr *b, vf *to, const vf *from, int bits_per_step, si
 }
 
 static void weigh(semiring s, bcjr *b, chunk c) {
-    weigh_labels(s, b->labels, c.count, staged_bits(b, c), b->weight);
+    weigh_labels(s, b->labels, c.count, staged_bits(b, c), weights_of_chunk(b, c));
 }
 
-/* The first pass needs to keep α only for the last chunk, which is not computed again. */
+/* The first pass needs to keep α only for the last segment, which is not computed again. */
 INLINE void step_forward(semiring s, shape size, bool watch, bool keeps, bcjr *b, chunk c,
                          vf *state) {
     const size_t states = size.states, half = states / 2;
     const size_t labels = (size_t)1 << weighted_bits(b->labels), block = block_of(s, (int)labels);
-    const vf *weight = b->weight;
-    vf *restrict kept = b->kept_alpha, registers[2][2 * STATES_IN_REGISTERS],
+    const vf *weight = weights_of_chunk(b, c);
+    vf *restrict kept = b->kept_alpha + c.kept * states, registers[2][2 * STATES_IN_REGISTERS],
                  memory[2][2 * MOST_STATES];
     corners corner[MOST_STATES / 2];
     find_corners(size, b->tables, corner);
@@ -135,8 +136,8 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
     const size_t states = size.states, half = states / 2;
     const size_t labels = (size_t)1 << weighted_bits(b->labels), block = block_of(s, (int)labels);
     const size_t sums = posteriors_only ? 2 : 2u << b->labels.outputs;
-    const vf *const kept = b->kept_alpha, *alpha = kept + c.count * states;
-    const vf *weight = b->weight + c.count * labels;
+    const vf *const kept = b->kept_alpha + c.kept * states, *alpha = kept + c.count * states;
+    const vf *weight = weights_of_chunk(b, c) + c.count * labels;
     vf *sum = b->sum + c.count * sums, registers[2 * STATES_IN_REGISTERS], memory[2 * MOST_STATES];
     corners corner[MOST_STATES / 2];
     find_corners(size, table, corner);
@@ -203,7 +204,7 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
     } while (0)
 
 INLINE void forward_in(semiring s, bcjr *b, chunk c, vf *alpha, bool first_pass) {
-    const bool keeps = !first_pass || c.first + c.count == b->steps;
+    const bool keeps = !first_pass || c.first - c.kept + b->segment_steps >= b->steps;
     if (s == PROBABILITY && first_pass)
         WITH_SHAPE(s, step_forward, b, true, keeps, b, c, alpha);
     else
@@ -231,8 +232,10 @@ void shape_frame_lanes(bcjr *b, arena *memory) {
     b->layout = &frame_lanes;
     b->tables = table;
     b->rows = LANES;
-    b->chunk_steps = b->segment_steps =
-        b->labels.outputs <= 2 && states <= 8 ? 4 * BLOCK : 2 * BLOCK;
+    b->chunk_steps = b->labels.outputs <= 2 && states <= 8 ? 4 * BLOCK : 2 * BLOCK;
+    const size_t step_bytes = (states + ((size_t)1 << weighted_bits(b->labels))) * sizeof(vf);
+    const bool fits = b->steps * step_bytes <= SEGMENT_BYTES;
+    b->segment_steps = fits ? round_up(b->steps, b->chunk_steps) : b->chunk_steps;
     b->metrics = states;
     b->state_at = TAKE(memory, uint32_t, states *LANES);
     b->kept_place = b->place = TAKE(memory, uint32_t, states);

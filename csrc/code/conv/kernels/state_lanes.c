@@ -8,9 +8,7 @@
 #include "code/conv/kernels/butterflies.h"
 #include "simd/transpose.h"
 
-/* What a segment's α may take of a level 2 cache. Most frames fit one segment, and need no second
- * forward pass. */
-enum { SEGMENT_BYTES = 512 << 10, CHUNK_STEPS = 512 };
+enum { CHUNK_STEPS = 512 };
 
 /* Lane i of to[j] takes word index[j][i] of `count` vectors. */
 INLINE void shuffle_words(int count, vf *to, const vf *from, const vi *index) {
