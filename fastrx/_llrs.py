@@ -21,8 +21,9 @@ _FOR_LEVELS = (
 )
 _FOR_PROBABILITIES = "convert probabilities of a 1 with `np.log((1 - x) / x)`"
 
-# One negative value among the first few clears an array, and no more than a sample is ever read.
 _FLOAT32 = np.dtype(np.float32)
+
+# One negative value among the first few clears an array, and no more than a sample is ever read.
 _SAMPLE = 4096
 _FEWEST_TO_JUDGE = 32
 
