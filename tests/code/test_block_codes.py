@@ -17,6 +17,7 @@ CODES = {
     "transport block": NrCode(400, 1000, bits_per_symbol=4, scrambling=5),
     "short transport block": NrCode(24, 600, bits_per_symbol=2, scrambling=5),
     "block": LdpcCode.nr(300, 700),
+    "block of long rings": LdpcCode.nr(1200, 2500, lifting_size=128),
     "matrix": LdpcCode(ldpc.lifted(2, 11, 14)),
     "turbo": TurboCode.lte(203, 500),
     "turbo with a CRC": TurboCode.lte(80, 400, crc="24B"),
@@ -57,6 +58,18 @@ def test_nor_on_the_layout_that_a_large_batch_gets(algorithm, rng):
     for _ in each_isa():
         whole = code.decode(llr, algorithm, early_stop=False)
         assert_identical(code.decode(llr[-3:], algorithm, early_stop=False), whole, slice(-3, None))
+
+
+@given(st.integers(100, 3000), st.floats(1.1, 2.9), st.sampled_from(ALGORITHMS))
+def test_a_block_is_read_in_place_as_it_is_when_copied(info_bits, redundancy, algorithm):
+    """A prior has to be added, and so forces the copy."""
+    code = LdpcCode.nr(info_bits, int(info_bits * redundancy), iterations=2)
+    _, llr = frames_at(code, 2, 2, np.random.default_rng(info_bits))
+    for _ in each_isa():
+        direct = code.decode(llr, algorithm)
+        copied = code.decode(llr, algorithm, prior=np.zeros(info_bits))
+        assert_array_equal(direct.llr, copied.llr)
+        assert_array_equal(direct.extrinsic, copied.extrinsic)
 
 
 @every_code

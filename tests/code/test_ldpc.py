@@ -98,7 +98,7 @@ def test_sum_product_against_the_reference(rng):
 
 
 @pytest.mark.parametrize("algorithm", ["log-map", "max-log", "fixed-point"])
-@pytest.mark.parametrize("z", [13, 40])
+@pytest.mark.parametrize("z", [13, 40, 128])
 def test_circulants_change_the_layout_and_not_the_result(z, algorithm, rng):
     matrix = ldpc.lifted(2, z, 7)
     found, hidden = LdpcCode(matrix), LdpcCode(sparse.vstack([matrix, matrix[[0]] * 0]))

@@ -54,6 +54,7 @@ def test_a_frames_state_follows_it_through_any_batch(code, algorithm, rng):
     "make",
     [
         lambda n: LdpcCode.nr(380, 1160, iterations=n),
+        lambda n: LdpcCode.nr(600, 1160, iterations=n, lifting_size=64),
         lambda n: TurboCode.lte(376, 1160, iterations=n),
     ],
 )

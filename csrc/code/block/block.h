@@ -25,7 +25,22 @@ typedef struct {
     float unit[WIDEST_GROUP];   /* the LLR that is 1 to the decoder; see NOMINAL_UNITS */
     float *state[WIDEST_GROUP]; /* or NULL */
     block_set resumed;          /* those whose state is of an earlier call */
+    /* A lone block's LLRs may stay with the caller. Its row then has only the ends of these runs.
+     */
+    const float *sent;
+    const run *lent;
+    size_t lent_count, reach;
 } block_group;
+
+/* Where `reach` LLRs can be read, from this bit on. */
+static inline const float *llrs_at(const block_group *group, size_t row, size_t bit) {
+    for (size_t i = 0; i < group->lent_count; i++) {
+        const run r = group->lent[i];
+        if (bit >= r.inner && bit + group->reach <= r.inner + r.count)
+            return group->sent + r.outer + (bit - r.inner);
+    }
+    return group->llr[row] + bit;
+}
 
 /* In fixed point, 1 / unit is so many times what it is in max-log. There, the units bring a block's
  * LLRs to about the size that they truly have where the code begins to work. */
@@ -37,8 +52,8 @@ typedef struct {
     bool early_stop, wants_extrinsics, has_crc, keeps_state;
 } engine_task;
 
-/* The first `length` posteriors, or extrinsics, of each block, for rows that are padded. An engine
- * that is wider than one block needs no padding, and can pick the extrinsics that `order` names. */
+/* The first `length` posteriors, or extrinsics, of each block. An engine that is wider than one
+ * block can pick the extrinsics that `order` names. */
 typedef struct {
     bool extrinsic;
     size_t length;
@@ -56,6 +71,9 @@ typedef struct {
     block_set (*settled)(void *work, block_set running);
     void (*read)(void *work, const block_group *, const readout *);
     void (*save)(void *work, const block_group *); /* to the states; NULL if they are up to date */
+    /* The most LLRs that it reads from one llrs_at, as a multiple of 16; 0 if it takes whole rows.
+     */
+    size_t reach;
 } engine;
 
 enum { ENCODED_TOGETHER = 8 };

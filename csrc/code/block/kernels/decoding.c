@@ -8,9 +8,10 @@ typedef struct {
     engine engine;
     block_group group;
     prefetcher ahead;
-    float *results[WIDEST_GROUP]; /* rows like the group's */
-    float *sent;                  /* a frame without its scrambling */
-    const float *unscrambled;     /* which one */
+    float *results[WIDEST_GROUP];   /* rows like the group's */
+    float *posterior[WIDEST_GROUP]; /* those, or the caller's own if they have the same form */
+    float *sent;                    /* a frame without its scrambling */
+    const float *unscrambled;       /* which one */
     float *message;
     uint8_t *bits;
     /* Of the frame whose blocks are being finished. */
@@ -48,6 +49,12 @@ static const float *llrs_of(block_decoder *b, const decoder_call *call, item it)
     return code->scrambling ? b->sent : llr;
 }
 
+static bool message_is_info(const block_decoder *b) {
+    const fastrx_block_code *code = b->how.code;
+    return code->blocks == 1 && code->message.count == 1 &&
+           b->group.message_end == code->info_length;
+}
+
 static void stage(block_decoder *b, const decoder_call *call, item it, size_t row) {
     const fastrx_block_code *code = b->how.code;
     float *llr = b->group.llr[row];
@@ -57,7 +64,7 @@ static void stage(block_decoder *b, const decoder_call *call, item it, size_t ro
     const float *sent = llrs_of(b, call, it);
     if (code->source)
         gather_llrs(llr, sent, code->source, code->mother->length);
-    else
+    else if (code->repeats || call->prior || !lend_inward(&b->group, sent, it.runs, it.run_count))
         copy_inward(llr, sent, it.runs, it.run_count);
     if (code->repeats)
         add_inward(llr, sent, it.runs, it.run_count, false);
@@ -71,7 +78,10 @@ static void stage(block_decoder *b, const decoder_call *call, item it, size_t ro
     }
     const float rate = (float)(code->blocks * message_length(code)) / (float)code->coded_length;
     b->group.unit[row] =
-        unit_of(semiring_of(b->how.task.algorithm), llr, code->mother->length, rate);
+        unit_of(semiring_of(b->how.task.algorithm), &b->group, row, code->mother->length, rate);
+
+    b->posterior[row] =
+        message_is_info(b) ? call->posterior + it.frame * code->info_length : b->results[row];
 
     const bool has_state = b->engine.state_length && call->state;
     b->group.state[row] =
@@ -81,7 +91,7 @@ static void stage(block_decoder *b, const decoder_call *call, item it, size_t ro
 
 static const float *message_of(block_decoder *b, size_t row) {
     const run_list *map = &b->how.code->message;
-    const float *posterior = b->results[row];
+    const float *posterior = b->posterior[row];
     if (map->count == 1 && map->runs->inner_step == 1)
         return posterior + map->runs->inner;
     copy_outward(b->message, posterior, map->runs, map->count);
@@ -101,12 +111,12 @@ static bool passes_crc(block_decoder *b, size_t row) {
     return !undecided && !fastrx_crc_update(check, 0, b->bits, length);
 }
 
-/* Leaves the posteriors in the results, and returns the blocks that are right. */
+/* Leaves the posteriors, and returns the blocks that are right. */
 static block_set iterate(block_decoder *b, int32_t *iterations) {
     const engine *e = &b->engine;
     const size_t count = b->group.count;
     block_set running = ~(block_set)0 >> (WIDEST_GROUP - count), right = 0;
-    const readout messages = {.length = b->group.message_end, .rows = b->results};
+    const readout messages = {.length = b->group.message_end, .rows = b->posterior};
     for (size_t iteration = 1; running; iteration++) {
         const bool last = iteration == b->how.iterations, observed = last || b->how.task.early_stop;
         e->iterate(e->work, running, observed);
@@ -132,7 +142,8 @@ static void report(block_decoder *b, const decoder_call *call, item it, size_t r
     const fastrx_block_code *code = b->how.code;
     const size_t first = it.frame * code->info_length + it.first_info;
     const float *message = message_of(b, row);
-    memcpy(call->posterior + first, message, it.infos * sizeof(float));
+    if (message != call->posterior + first)
+        memcpy(call->posterior + first, message, it.infos * sizeof(float));
     if (call->bits)
         decide_bits(call->bits + first, message, it.infos);
 
@@ -195,6 +206,7 @@ static bool decode_blocks(block_decoder *b, const decoder_call *call) {
     for (size_t first = 0; first < items; first += b->engine.width) {
         const size_t count = b->group.count = smaller(b->engine.width, items - first);
         b->group.resumed = 0;
+        b->group.lent_count = 0;
         for (size_t row = 0; row < count; row++)
             stage(b, call, item_of(code, first + row), row);
         expect_rows(b, call, first, count);
@@ -222,6 +234,7 @@ static void lay_out(block_decoder *b, arena *memory) {
     const fastrx_block_code *code = b->how.code;
     arena_reserve_head(memory, sizeof *b);
     b->engine = code->mother->lay_out(code->mother, &b->how.task, memory);
+    b->group.reach = b->engine.reach;
     const size_t rows = smaller(b->engine.width, b->how.task.frames * code->blocks);
     /* An odd number of cache lines keeps the rows out of each other's cache sets. */
     const size_t stride = round_up(code->mother->length, 32) + 16;

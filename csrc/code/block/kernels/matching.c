@@ -45,6 +45,23 @@ void copy_inward(float *inner, const float *outer, const run *runs, size_t count
             copy_run(inner + r->inner, r->inner_step, outer + r->outer, r->outer_step, r->count);
 }
 
+bool lend_inward(block_group *group, const float *outer, const run *runs, size_t count) {
+    enum { MOST_RUNS = 4 }; /* as llrs_at() searches them */
+    bool plain = group->reach && count <= MOST_RUNS;
+    for (size_t i = 0; plain && i < count; i++)
+        plain = runs[i].inner_step == 1 && runs[i].outer_step == 1;
+    group->sent = outer;
+    group->lent = runs;
+    group->lent_count = plain ? count : 0;
+    for (const run *r = runs; r < runs + group->lent_count; r++) {
+        const size_t end = smaller(group->reach, r->count), rest = r->count - end;
+        float *inner = group->llr[0] + r->inner;
+        copy(inner, 1, outer + r->outer, 1, end);
+        copy(inner + rest, 1, outer + r->outer + rest, 1, end);
+    }
+    return plain;
+}
+
 void add_inward(float *inner, const float *outer, const run *runs, size_t count, bool all) {
     for (const run *r = runs; r < runs + count; r++)
         for (size_t i = 0; (all || r->repeats) && i < r->count; i++) {
@@ -74,17 +91,21 @@ INLINE int32_t count_of(vi counts) {
 
 /* The |LLR| that `share` of a sample lies below, to five bits; zeros and certainties aside. A mean
  * would follow a few outliers. Returns 0 if nothing is left. */
-static float quantile(const float *llr, size_t length, float share) {
-    const size_t available = (length + SAMPLE_RUN - 1) / SAMPLE_RUN,
-                 runs = smaller(available, available < 128 ? SAMPLE_RUNS / 2 : SAMPLE_RUNS);
+static float quantile(const block_group *group, size_t row, size_t length, float share) {
+    /* Division takes a third of the time in 32 bits. */
+    const uint32_t available = (uint32_t)((length + SAMPLE_RUN - 1) / SAMPLE_RUN),
+                   runs = (uint32_t)smaller(available,
+                                            available < 128 ? SAMPLE_RUNS / 2 : SAMPLE_RUNS);
     vi sample[SAMPLE_RUNS * SAMPLE_RUN / LANES], *end = sample, usable = {0};
-    for (size_t r = 0; r < runs; r++)
+    for (uint32_t r = 0; r < runs; r++) {
+        const float *llr = llrs_at(group, row, r * available / runs * SAMPLE_RUN);
         for (size_t i = 0; i < SAMPLE_RUN; i += LANES) {
-            const vf size = vabs(load(llr + r * available / runs * SAMPLE_RUN + i));
+            const vf size = vabs(load(llr + i));
             const vi counts = (size > 0) & (size < FASTRX_CERTAIN);
             usable -= counts;
             *end++ = (vi)pick(counts, size, splat(INFINITY));
         }
+    }
     const int32_t count = count_of(usable), wanted = (int32_t)(share * (float)count);
     vi found = {0};
     for (int bit = 30; count && bit >= 19; bit--) {
@@ -99,8 +120,8 @@ static float quantile(const float *llr, size_t length, float share) {
 
 /* Where a code begins to work, the LLR that a share `rate` of its bits exceed is about the same on
  * any channel. Sum-product needs the true scale, unless LLRs are so large that it is min-sum. */
-float unit_of(semiring s, const float *llr, size_t length, float rate) {
-    const float typical = quantile(llr, length, fminf(0.5f, fmaxf(1 - rate, 0.1f)));
+float unit_of(semiring s, const block_group *group, size_t row, size_t length, float rate) {
+    const float typical = quantile(group, row, length, fminf(0.5f, fmaxf(1 - rate, 0.1f)));
     const float nominal = fminf(3.2f, fmaxf(5.2f * rate, 2.2f * sqrtf(rate)));
     const float unit = typical ? fmaxf(typical / nominal, 1e-35f) : 1;
     return s == LOG_SUM ? fmaxf(unit / 64, 1) : s == FIXED ? unit / NOMINAL_UNITS : unit;

@@ -7,6 +7,7 @@
 
 #define flip_signs VARIANT(flip_signs)
 #define copy_inward VARIANT(copy_inward)
+#define lend_inward VARIANT(lend_inward)
 #define add_inward VARIANT(add_inward)
 #define gather_llrs VARIANT(gather_llrs)
 #define copy_outward VARIANT(copy_outward)
@@ -23,11 +24,15 @@ void copy_inward(float *inner, const float *outer, const run *runs, size_t count
 void add_inward(float *inner, const float *outer, const run *runs, size_t count, bool all);
 void copy_outward(float *outer, const float *inner, const run *runs, size_t count);
 
+/* Spares a lone block the copy_inward of a few plain runs, or returns false. Its row can then be
+ * read through llrs_at only. */
+bool lend_inward(block_group *group, const float *outer, const run *runs, size_t count);
+
 /* To each sent bit's extrinsic, what went into its bit's `total` besides its own LLR. */
 void add_other_copies(float *extrinsic, const float *own, const float *total, const run *runs,
                       size_t count);
 
-/* For a row of `length` LLRs, padded to a multiple of 16, of a code with this rate. */
-float unit_of(semiring s, const float *llr, size_t length, float rate);
+/* For a row of `length` LLRs, of a code with this rate. */
+float unit_of(semiring s, const block_group *group, size_t row, size_t length, float rate);
 
 #endif

@@ -27,6 +27,7 @@ typedef struct {
     bool unrolled;     /* the degree is a constant of at least 3 */
     bool answers_last; /* or that bit and its message stay as they are */
     const hop *hops;
+    const circulant *at_home;
     char *rings;
     const vf *old;
     vf *new;
@@ -80,6 +81,7 @@ INLINE void gather_bit(semiring s, checks c, size_t i, vf *incoming, summary *su
     if (i % 2 == 0)
         return;
     const vf a = incoming_llr(s, c, i - 1, incoming, sum), b = incoming_llr(s, c, i, incoming, sum);
+    IN_REGISTER(sum->sign); /* or the compiler makes a tree of it, which takes copies */
     const vf low = weaker(s, a, b), high = stronger(s, a, b);
     if (c.unrolled && i == 1)
         *sum = (summary){low, high, high, sum->sign};
@@ -98,7 +100,7 @@ INLINE void answer(semiring s, checks c, size_t i, vf incoming, vf signed_by_all
         return;
     const vf message = negate_where_negative(s, signed_by_all, incoming);
     c.new[i] = message;
-    *(vf *)(c.rings + c.hops[i].to) = add(s, incoming, message);
+    store(c.rings + c.hops[i].to, add(s, incoming, message));
 }
 
 INLINE vf combined(semiring s, vf lesser, vf greater) {
@@ -152,8 +154,7 @@ INLINE void sum_product(checks c, vf *restrict incoming) {
 
 INLINE void update_row(semiring s, const layers *l, checks c, size_t degree, bool unrolled) {
     const hop *const first_vector = c.hops, *const end = c.hops + degree * l->vectors;
-    const size_t old_step = l->has_messages ? degree : 0,
-                 ring = l->graph->lifting > 1 ? l->ring : 0;
+    const size_t old_step = l->has_messages ? degree : 0, ring = l->ring;
     vf *const scratch = l->scratch;
     c.degree = degree;
     c.unrolled = unrolled;
@@ -166,8 +167,12 @@ INLINE void update_row(semiring s, const layers *l, checks c, size_t degree, boo
         else
             min_sum(s, c, scratch);
     }
-    if (ring)
-        FOR_EACH_BIT(c, repeat_head(c.rings + first_vector[i].to, ring));
+    if (l->block_per_element)
+        return;
+    if (l->in_place)
+        FOR_EACH_BIT(c, close_ring(c.rings, ring, true, first_vector + i, c.at_home + i));
+    else
+        FOR_EACH_BIT(c, close_ring(c.rings, ring, false, first_vector + i, c.at_home + i));
 }
 
 INLINE void update_in(semiring s, const layers *l, bool answers_leaves) {
@@ -177,6 +182,7 @@ INLINE void update_in(semiring s, const layers *l, bool answers_leaves) {
         const size_t degree = first[1] - first[0];
         c.answers_last = answers_leaves || first < l->graph->first + l->graph->core_rows;
         c.hops = l->hops + *first * l->vectors;
+        c.at_home = l->at_home + *first;
         c.new = l->messages + *first * l->vectors;
         c.old = l->has_messages ? c.new : l->zeros;
         switch (s != LOG_SUM && LANES > 4 ? degree : 0) {
@@ -204,20 +210,14 @@ static void update_rows(layers *l, bool observed) {
 /* Blocks that have stopped run on with the others, and then get their posteriors back. */
 void iterate_rings(void *work, block_set running, bool observed) {
     layers *l = work;
-    const bool holds = l->block_per_element && observed && l->has_messages;
-    const size_t columns = holds ? l->graph->columns : 0, vectors = l->vectors;
-    vf *held = (vf *)l->posterior;
-    for (size_t c = 0; c < columns; c++)
-        copy_vectors((char *)(held + c * vectors), l->rings + l->home[c], l->ring);
-    update_rows(l, observed);
     const vi goes_on = mask_of_blocks(l->s, running);
-    for (size_t c = 0; c < columns; c++) {
-        vf *ring = (vf *)(l->rings + l->home[c]);
-        for (size_t v = 0; v < vectors; v++)
-            ring[v] = pick(goes_on, ring[v], *held++);
-        if (vectors > 1)
-            repeat_head((char *)ring, l->ring);
-    }
+    const bool holds = l->block_per_element && observed && l->has_messages && any(goes_on != -1);
+    const size_t length = holds ? l->graph->base.length : 0;
+    vf *posterior = (vf *)l->rings, *held = l->held;
+    memcpy(held, posterior, length * sizeof(vf));
+    update_rows(l, observed);
+    for (size_t i = 0; i < length; i++)
+        posterior[i] = pick(goes_on, posterior[i], held[i]);
 }
 
 void add_messages(const layers *l) {
@@ -228,7 +228,7 @@ void add_messages(const layers *l) {
         const size_t degree = first[1] - first[0];
         for (size_t i = 0; i < degree * l->vectors; i++)
             store(l->rings + h[i].to, add(l->s, load(l->rings + h[i].from), *message++));
-        for (size_t i = 0; i < degree; i++)
-            repeat_head(l->rings + h[i].to, l->ring);
+        for (size_t i = 0; !l->block_per_element && i < degree; i++)
+            close_ring(l->rings, l->ring, l->in_place, h + i, l->at_home + *first + i);
     }
 }

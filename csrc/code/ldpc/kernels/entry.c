@@ -1,26 +1,13 @@
 /* Takes blocks from a group's rows into the rings, and out again. */
 #include "code/ldpc/kernels/layers.h"
 
-INLINE void rotate(char *to, const char *from, size_t by, size_t ring) {
-    copy_vectors(to, from + by, ring - by);
-    copy_vectors(to + ring - by, from, by);
-}
-
-/* With a block in each element, `channel` keeps the LLRs as they came. */
+/* With a block in each element, `channel` keeps the LLRs as they came, for the extrinsics. */
 static bool enter_together(const layers *l, const block_group *group) {
-    const bool valid = enter_lanes(l->s, (vf *)l->channel, group->llr, group, l->graph->base.length,
-                                   l->input_limit);
-    for (size_t c = 0, ring = l->ring; c < l->graph->columns; c++)
-        rotate(l->rings + l->home[c], l->channel + c * ring, l->rotation[c], ring);
+    const size_t length = l->graph->base.length;
+    const bool valid = enter_lanes(l->s, (vf *)l->rings, group->llr, group, length, l->input_limit);
+    if (l->channel)
+        memcpy(l->channel, l->rings, length * sizeof(vf));
     return valid;
-}
-
-static void leave_together(const layers *l, const block_group *group, const readout *out,
-                           size_t columns) {
-    for (size_t c = 0, ring = l->ring; c < columns; c++)
-        rotate(l->posterior + c * ring, l->rings + l->home[c],
-               l->rotation[c] ? ring - l->rotation[c] : 0, ring);
-    leave_lanes(l->s, out, group, (const vf *)l->posterior, (const vf *)l->channel);
 }
 
 /* A lone block is converted on its way between its row and its rings. */
@@ -55,16 +42,16 @@ INLINE void convert_outward(semiring s, conversion how, float *to, const char *f
             const vf given = in_units(load(less + i), how.scale, how.limit);
             units -= s == FIXED ? (vf)rounded_low_bits(given) - 0x1.8p23f : given;
         }
-        store(to + i, units * how.unit);
+        store_first(to + i, count - i, units * how.unit);
     }
 }
 
 INLINE bool enter_alone(semiring s, const layers *l, const block_group *group) {
     const size_t z = l->graph->lifting, size = element_size(s);
     const conversion how = conversion_of(l, group);
-    const float *llr = group->llr[0];
     vi largest = {0};
-    for (size_t c = 0; c < l->graph->columns; c++, llr += z) {
+    for (size_t c = 0; c < l->graph->columns; c++) {
+        const float *llr = llrs_at(group, 0, c * z);
         char *home = l->rings + l->home[c];
         const size_t by = l->rotation[c] / size;
         largest = convert_inward(s, how, home, llr + by, z - by, largest);
@@ -73,17 +60,17 @@ INLINE bool enter_alone(semiring s, const layers *l, const block_group *group) {
     return !holds_nan(largest);
 }
 
-INLINE void leave_alone(semiring s, const layers *l, const block_group *group, const readout *out,
-                        size_t columns) {
+INLINE void leave_alone(semiring s, const layers *l, const block_group *group, const readout *out) {
     const size_t z = l->graph->lifting, size = element_size(s);
     const conversion how = conversion_of(l, group);
-    for (size_t c = 0; c < columns; c++) {
+    for (size_t c = 0; c * z < out->length; c++) {
         const char *home = l->rings + l->home[c];
         const size_t by = l->rotation[c] / size;
-        const float *less = out->extrinsic ? group->llr[0] + c * z : NULL;
+        const float *less = out->extrinsic ? llrs_at(group, 0, c * z) : NULL;
         float *to = out->rows[0] + c * z;
-        convert_outward(s, how, to, home + (z - by) * size, less, by);
-        convert_outward(s, how, to + by, home, less ? less + by : NULL, z - by);
+        const size_t count = smaller(z, out->length - c * z), wrapped = smaller(by, count);
+        convert_outward(s, how, to, home + (z - by) * size, less, wrapped);
+        convert_outward(s, how, to + wrapped, home, less ? less + wrapped : NULL, count - wrapped);
     }
 }
 
@@ -92,7 +79,7 @@ bool load_rings(void *work, const block_group *group) {
     const bool valid = l->block_per_element ? enter_together(l, group)
                        : l->s == FIXED      ? enter_alone(FIXED, l, group)
                                             : enter_alone(MAX_SUM, l, group);
-    for (size_t c = 0; l->graph->lifting > 1 && c < l->graph->columns; c++)
+    for (size_t c = 0; !l->block_per_element && c < l->graph->columns; c++)
         repeat_head(l->rings + l->home[c], l->ring);
     l->ahead = group->ahead;
     l->decided_columns = (group->message_end - 1) / l->graph->lifting + 1;
@@ -104,11 +91,10 @@ bool load_rings(void *work, const block_group *group) {
 
 void read_rings(void *work, const block_group *group, const readout *out) {
     const layers *l = work;
-    const size_t columns = out->extrinsic ? l->graph->columns : l->decided_columns;
     if (l->block_per_element)
-        leave_together(l, group, out, columns);
+        leave_lanes(l->s, out, group, (const vf *)l->rings, l->channel);
     else if (l->s == FIXED)
-        leave_alone(FIXED, l, group, out, columns);
+        leave_alone(FIXED, l, group, out);
     else
-        leave_alone(MAX_SUM, l, group, out, columns);
+        leave_alone(MAX_SUM, l, group, out);
 }

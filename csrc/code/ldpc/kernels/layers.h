@@ -4,8 +4,12 @@
  * graph reads each of its rings at a rotation and writes it, unrotated, to another buffer. There it
  * stays until the next row reads it, by the difference of their shifts. So stores are aligned,
  * nothing is ever rotated back, and any lifting size works, as a ring's first vector is repeated
- * behind its end. Rings that are too short hold a block in each element instead; the arithmetic is
- * the same, and so are the results.
+ * behind its end.
+ *
+ * Two buffers for each long ring would overflow the level 1 cache. So one that is made of whole
+ * vectors is written where it was read. Rings that are too short hold a block in each element, and
+ * are then of that kind too, but never rotated. The arithmetic is the same in all three, and so are
+ * the results.
  *
  * Range. Messages are clipped and posteriors never are, so that taking a message back is exact. The
  * limits keep the sum of an input and all its messages within 16 bits. In floats an input may
@@ -25,7 +29,7 @@ typedef struct {
 typedef struct {
     const ldpc_graph *graph;
     semiring s;
-    bool block_per_element, shows_leaves;
+    bool block_per_element, in_place, shows_leaves;
     size_t ring, vectors; /* a ring's bytes, and the vectors that cover it */
     size_t checked_rows, decided_columns;
     float input_limit, message_limit;
@@ -38,15 +42,25 @@ typedef struct {
     vf *messages;      /* like the hops */
     bool has_messages; /* or else they count as 0 */
     vf *own_messages, *zeros, *scratch;
-    char *channel, *posterior; /* unrotated, with a block in each element */
+    vf *channel, *held; /* like the rings, with a block in each element */
 } layers;
 
 INLINE void repeat_head(char *ring, size_t bytes) { store(ring + bytes, load(ring)); }
 
-/* In whole vectors, so it reads and writes past the ends. */
-INLINE void copy_vectors(char *to, const char *from, size_t bytes) {
-    for (size_t i = 0; i < bytes; i += sizeof(vf))
-        store(to + i, load(from + i));
+/* The elements in so many bytes at the start of a vector. */
+INLINE vi first_bytes(size_t count) {
+    return (vi)((signed_pairs)(LANE_INDEX * 0x40004 + 0x20000) < (int16_t)count);
+}
+
+/* After a row has written a circulant. In place, part of the new head is in its repetition. */
+INLINE void close_ring(char *rings, size_t bytes, bool in_place, const hop *first,
+                       const circulant *at_home) {
+    char *ring = rings + (in_place ? at_home->column : first->to);
+    if (in_place) {
+        const vi overrun = first_bytes(at_home->shift % sizeof(vf));
+        store(ring, (vf)((overrun & (vi)load(ring + bytes)) | (~overrun & (vi)load(ring))));
+    }
+    repeat_head(ring, bytes);
 }
 
 #define load_rings VARIANT(load_rings)

@@ -5,8 +5,7 @@ enum { TOGETHER = 4 };
 
 /* The elements of the vector at this byte that lie within a ring. */
 INLINE vi within_ring(const layers *l, size_t at) {
-    const signed_pairs byte = (signed_pairs)(LANE_INDEX * 0x40004 + 0x20000);
-    return (vi)(byte < (int16_t)smaller(l->ring - at, sizeof(vf)));
+    return first_bytes(smaller(l->ring - at, sizeof(vf)));
 }
 
 /* A bit of which nothing is known would pass for a 0. */

@@ -231,12 +231,14 @@ engine VARIANT(lay_out_turbo)(const mother_code *code, const engine_task *task, 
     t.unstable = TAKE(memory, vf, 1);
     if (work)
         *work = t;
-    return (engine){work,
-                    elements_in_vector(t.s),
-                    task->keeps_state ? round_up(t.code->size, 16) : 0,
-                    load_blocks,
-                    iterate,
-                    settled,
-                    read_blocks,
-                    save_blocks};
+    return (engine){
+        .work = work,
+        .width = elements_in_vector(t.s),
+        .state_length = task->keeps_state ? round_up(t.code->size, 16) : 0,
+        .load = load_blocks,
+        .iterate = iterate,
+        .settled = settled,
+        .read = read_blocks,
+        .save = save_blocks,
+    };
 }
