@@ -19,6 +19,7 @@ typedef struct {
     bool in_registers;
     size_t states;
     bool antipodal;
+    uint32_t feedback; /* or 0 if it is no constant */
 } shape;
 
 /* Where the weights of a butterfly's branches are: by source and then by target. */
@@ -146,9 +147,11 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
     IN_REGISTER(nothing); /* or the loop that stores it becomes a call */
     const int lines = (s == FIXED ? 3 : 2) * (posteriors_only ? 1 : 2);
     uintptr_t ahead = claim_lines(&b->outputs, c.count * lines);
+    const int more = s == FIXED ? 2 : 1;
+    uintptr_t further = claim_lines(&b->inputs, c.count * more);
 
     for (size_t step = c.count; step;) {
-        step = (step - 1) / block * block;
+        step = (step - 1) & -block;
         const vf *const end = kept + step * states;
         do {
             alpha -= states;
@@ -168,8 +171,9 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
                     if (posteriors_only) {
                         const vf onward[2] = {times(s, g[0], target[0]), times(s, g[1], target[1])};
                         beta.next[from] = plus(s, onward[0], onward[1]);
-                        add_by_bit(s, size.in_registers && !from, from && flips >> from & 1, a,
-                                   onward, by_bit);
+                        const bool flipped = size.feedback ? __builtin_parity(from & size.feedback)
+                                                           : from && flips >> from & 1;
+                        add_by_bit(s, size.in_registers && !from, flipped, a, onward, by_bit);
                     } else {
                         vf *low = at(sum, table->label[from]),
                            *high = at(sum, table->label[from + states]);
@@ -184,6 +188,7 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
                 sum[1] = by_bit[1];
             }
             advance(&beta);
+            further = fetch_lines(further, more);
             ahead = fetch_lines(ahead, lines);
         } while (alpha != end);
         rescale(s, beta, restoring(s, peak_of(s, beta.now, states)));
@@ -196,11 +201,11 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
     do {                                                                                           \
         const bool antipodal = ((const branches *)(b)->tables)->antipodal;                         \
         if ((s) != LOG_SUM && (b)->metrics == 8 && antipodal)                                      \
-            function(s, (shape){true, 8, true}, __VA_ARGS__);                                      \
+            function(s, (shape){true, 8, true, 0}, __VA_ARGS__);                                      \
         else if ((s) != LOG_SUM && (b)->metrics == 4)                                              \
-            function(s, (shape){true, 4, false}, __VA_ARGS__);                                     \
+            function(s, (shape){true, 4, false, 0}, __VA_ARGS__);                                     \
         else                                                                                       \
-            function(s, (shape){false, (b)->metrics, false}, __VA_ARGS__);                         \
+            function(s, (shape){false, (b)->metrics, false, 0}, __VA_ARGS__);                         \
     } while (0)
 
 INLINE void forward_in(semiring s, bcjr *b, chunk c, vf *alpha, bool first_pass) {
@@ -211,9 +216,30 @@ INLINE void forward_in(semiring s, bcjr *b, chunk c, vf *alpha, bool first_pass)
         WITH_SHAPE(s, step_forward, b, false, keeps, b, c, alpha);
 }
 
+INLINE shape with_feedback(shape size, uint32_t feedback) {
+    size.feedback = feedback;
+    return size;
+}
+
+/* Summing by the information bit takes no branches if the feedback is a constant. So there is a
+ * copy for none, and one for each primitive polynomial. */
+INLINE void backward_by_bit(semiring s, shape size, bcjr *b, chunk c) {
+    const uint32_t feedback = b->task.code->feedback, none = (uint32_t)size.states;
+    if (size.in_registers && feedback == none)
+        step_backward(s, with_feedback(size, none), true, b, c);
+    else if (size.in_registers && size.states == 4 && feedback == 07)
+        step_backward(s, with_feedback(size, 07), true, b, c);
+    else if (size.in_registers && size.states == 8 && feedback == 013)
+        step_backward(s, with_feedback(size, 013), true, b, c);
+    else if (size.in_registers && size.states == 8 && feedback == 015)
+        step_backward(s, with_feedback(size, 015), true, b, c);
+    else
+        step_backward(s, size, true, b, c);
+}
+
 INLINE void backward_in(semiring s, bcjr *b, chunk c) {
     if (b->labels.posteriors_only)
-        WITH_SHAPE(s, step_backward, b, true, b, c);
+        WITH_SHAPE(s, backward_by_bit, b, b, c);
     else
         WITH_SHAPE(s, step_backward, b, false, b, c);
 }
