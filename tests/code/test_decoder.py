@@ -267,3 +267,14 @@ def test_posteriors_without_extrinsics(generators, feedback, termination, algori
             assert plain.extrinsic is None
             assert_llrs_close(plain.llr, whole.llr, llr_tolerance(llr), algorithm)
             assert_array_equal(plain.bits, whole.bits)
+
+
+@both_algorithms
+@pytest.mark.parametrize("feedback", range(0o4, 0o20), ids=oct)
+def test_posteriors_under_every_short_feedback(feedback, algorithm, rng):
+    arguments = ((0o5, 0o7) if feedback < 0o10 else (0o13, 0o17)), feedback
+    llr, _ = random_frames(rng, Code(*arguments), 50, mean=1.5)
+    expected = Code(*arguments).decode(llr, None, algorithm).llr
+    for _ in each_isa():
+        plain = ConvCode(*arguments).decode(llr, None, algorithm, extrinsic=False)
+        assert_llrs_close(plain.llr, expected, llr_tolerance(llr), algorithm)

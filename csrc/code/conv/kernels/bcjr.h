@@ -134,6 +134,12 @@ INLINE size_t vectors_for(const bcjr *b, size_t steps) {
     return (steps * b->rows + LANES - 1) / LANES;
 }
 
+/* The steps whose α and weights fit SEGMENT_BYTES. */
+INLINE size_t steps_in_cache(const bcjr *b) {
+    const size_t weights = b->rows << weighted_bits(b->labels);
+    return SEGMENT_BYTES / (b->metrics * sizeof(vf) + weights * sizeof(float));
+}
+
 INLINE step_bits staged_bits(const bcjr *b, chunk c) {
     const size_t first = vectors_for(b, c.first);
     return (step_bits){b->coded.staged + first * b->labels.outputs, b->info.staged + first};

@@ -215,7 +215,7 @@ INLINE void backward(semiring s, shape size, bcjr *b, chunk c) {
     weight += c.count * stride;
     step_sums += c.count * sum_width;
     for (size_t step = c.count; step;) {
-        step = (step - 1) / block * block;
+        step = block_start(step - 1, block);
         const vf *const end = kept + step * count;
         prefetch_lines(&b->outputs, s == FIXED ? 10 : s == PROBABILITY ? 3 : 5);
         do {

@@ -59,6 +59,9 @@ static void weigh(semiring s, bcjr *b, chunk c) {
     weigh_labels(s, b->labels, c.count, staged_bits(b, c), weights_of_chunk(b, c));
 }
 
+/* To prefetch at each step of both passes. One pass alone is too short for the memory. */
+INLINE int input_lines(semiring s) { return s == FIXED ? 2 : 1; }
+
 /* The first pass needs to keep α only for the last segment, which is not computed again. */
 INLINE void step_forward(semiring s, shape size, bool watch, bool keeps, bcjr *b, chunk c,
                          vf *state) {
@@ -72,8 +75,7 @@ INLINE void step_forward(semiring s, shape size, bool watch, bool keeps, bcjr *b
     metrics alpha = begin(size.in_registers, states, registers[0], memory[0], state), bound = {0};
     if (watch)
         bound = begin(size.in_registers, states, registers[1], memory[1], b->bound);
-    const int lines = s == FIXED ? 2 : 1;
-    uintptr_t ahead = claim_lines(&b->inputs, c.count * lines);
+    uintptr_t next_inputs = claim_lines(&b->inputs, c.count * input_lines(s));
 
     for (size_t t = c.first; t < c.first + c.count;) {
         const size_t steps = smaller(block, c.first + c.count - t);
@@ -99,7 +101,7 @@ INLINE void step_forward(semiring s, shape size, bool watch, bool keeps, bcjr *b
             if (watch)
                 advance(&bound);
             kept += states;
-            ahead = fetch_lines(ahead, lines);
+            next_inputs = fetch_lines(next_inputs, input_lines(s));
         } while ((weight += labels) != end);
         if (steps == block) {
             const vf factor = restoring(s, peak_of(s, alpha.now, states));
@@ -145,13 +147,12 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
     metrics beta = begin(size.in_registers, states, registers, memory, b->beta);
     vf nothing = zero(s);
     IN_REGISTER(nothing); /* or the loop that stores it becomes a call */
-    const int lines = (s == FIXED ? 3 : 2) * (posteriors_only ? 1 : 2);
-    uintptr_t ahead = claim_lines(&b->outputs, c.count * lines);
-    const int more = s == FIXED ? 2 : 1;
-    uintptr_t further = claim_lines(&b->inputs, c.count * more);
+    const int output_lines = (s == FIXED ? 3 : 2) * (posteriors_only ? 1 : 2);
+    uintptr_t outputs = claim_lines(&b->outputs, c.count * output_lines),
+              next_inputs = claim_lines(&b->inputs, c.count * input_lines(s));
 
     for (size_t step = c.count; step;) {
-        step = (step - 1) & -block;
+        step = block_start(step - 1, block);
         const vf *const end = kept + step * states;
         do {
             alpha -= states;
@@ -188,8 +189,8 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
                 sum[1] = by_bit[1];
             }
             advance(&beta);
-            further = fetch_lines(further, more);
-            ahead = fetch_lines(ahead, lines);
+            next_inputs = fetch_lines(next_inputs, input_lines(s));
+            outputs = fetch_lines(outputs, output_lines);
         } while (alpha != end);
         rescale(s, beta, restoring(s, peak_of(s, beta.now, states)));
     }
@@ -201,11 +202,11 @@ INLINE void step_backward(semiring s, shape size, bool posteriors_only, bcjr *b,
     do {                                                                                           \
         const bool antipodal = ((const branches *)(b)->tables)->antipodal;                         \
         if ((s) != LOG_SUM && (b)->metrics == 8 && antipodal)                                      \
-            function(s, (shape){true, 8, true, 0}, __VA_ARGS__);                                      \
+            function(s, (shape){true, 8, true, 0}, __VA_ARGS__);                                   \
         else if ((s) != LOG_SUM && (b)->metrics == 4)                                              \
-            function(s, (shape){true, 4, false, 0}, __VA_ARGS__);                                     \
+            function(s, (shape){true, 4, false, 0}, __VA_ARGS__);                                  \
         else                                                                                       \
-            function(s, (shape){false, (b)->metrics, false, 0}, __VA_ARGS__);                         \
+            function(s, (shape){false, (b)->metrics, false, 0}, __VA_ARGS__);                      \
     } while (0)
 
 INLINE void forward_in(semiring s, bcjr *b, chunk c, vf *alpha, bool first_pass) {
@@ -259,10 +260,9 @@ void shape_frame_lanes(bcjr *b, arena *memory) {
     b->tables = table;
     b->rows = LANES;
     b->chunk_steps = b->labels.outputs <= 2 && states <= 8 ? 4 * BLOCK : 2 * BLOCK;
-    const size_t step_bytes = (states + ((size_t)1 << weighted_bits(b->labels))) * sizeof(vf);
-    const bool fits = b->steps * step_bytes <= SEGMENT_BYTES;
-    b->segment_steps = fits ? round_up(b->steps, b->chunk_steps) : b->chunk_steps;
     b->metrics = states;
+    const bool fits = b->steps <= steps_in_cache(b);
+    b->segment_steps = fits ? round_up(b->steps, b->chunk_steps) : b->chunk_steps;
     b->state_at = TAKE(memory, uint32_t, states *LANES);
     b->kept_place = b->place = TAKE(memory, uint32_t, states);
     if (!table)

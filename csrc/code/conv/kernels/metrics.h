@@ -23,6 +23,9 @@ INLINE size_t block_of(semiring s, int labels) {
     return s != PROBABILITY && labels <= 16 ? 2 * BLOCK : BLOCK;
 }
 
+/* Blocks are powers of two. A division would take as long as a step. */
+INLINE size_t block_start(size_t step, size_t block) { return step & -block; }
+
 /* Fixed point cannot wrap. If no branch weighs more than w, states differ by at most `memory` w,
  * and one that is impossible needs to start only w lower still. Between them α and β drift by at
  * most 2 BLOCK + `memory` steps. So α β γ stays within (3 memory + 2 BLOCK + 2) w of the two peaks.

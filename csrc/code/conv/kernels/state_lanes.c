@@ -155,8 +155,7 @@ void shape_state_lanes(bcjr *b, arena *memory) {
     b->rows = 1;
     b->chunk_steps = smaller(CHUNK_STEPS, round_up(b->steps, LANES));
     butterflies *graph = b->tables = lay_out_butterflies(b, memory);
-    const size_t step_bytes = b->metrics * sizeof(vf) + (sizeof(float) << weighted_bits(b->labels));
-    const size_t longest = larger(SEGMENT_BYTES / step_bytes, (size_t)sqrt((double)b->steps));
+    const size_t longest = larger(steps_in_cache(b), (size_t)sqrt((double)b->steps));
     b->segment_steps = round_up(smaller(longest, b->steps), b->chunk_steps);
     if (graph)
         index_outputs(graph, b->labels.outputs);
