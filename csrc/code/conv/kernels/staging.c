@@ -226,8 +226,11 @@ INLINE void unstage(bool fixed, const stream *bits, size_t stride, size_t slot, 
     const vf *staged = bits->staged + (fixed ? slot / 2 : slot), *from = staged;
     const int shift = slot % 2 ? 0 : 16;
     size_t i = 0;
-    for (const size_t plain = plain_vectors(bits) * LANES; i < plain; i += LANES, from += stride)
+    for (const size_t plain = plain_vectors(bits) * LANES; i < plain; i += LANES, from += stride) {
+        /* Long frames are past the prefetcher's budget, and the hardware stops at each page. */
+        fetch_lines((uintptr_t)(row + i) + 32 * CACHE_LINE, 1);
         store(row + i, llr_in(fixed, *from, shift, unit));
+    }
     for (; i < bits->length; i += LANES) {
         const vf word =
             bits->place ? gather((const float *)staged, (vi)load(bits->place + i)) : *from;
