@@ -25,8 +25,7 @@ typedef struct {
     float unit[WIDEST_GROUP];   /* the LLR that is 1 to the decoder; see NOMINAL_UNITS */
     float *state[WIDEST_GROUP]; /* or NULL */
     block_set resumed;          /* those whose state is of an earlier call */
-    /* A lone block's LLRs may stay with the caller. Its row then has only the ends of these runs.
-     */
+    /* A lone block's LLRs may stay with the caller. Its row then has only these runs' ends. */
     const float *sent;
     const run *lent;
     size_t lent_count, reach;
@@ -71,8 +70,7 @@ typedef struct {
     block_set (*settled)(void *work, block_set running);
     void (*read)(void *work, const block_group *, const readout *);
     void (*save)(void *work, const block_group *); /* to the states; NULL if they are up to date */
-    /* The most LLRs that it reads from one llrs_at, as a multiple of 16; 0 if it takes whole rows.
-     */
+    /* The most that it reads from one llrs_at, as a multiple of 16; 0 if it takes whole rows. */
     size_t reach;
 } engine;
 

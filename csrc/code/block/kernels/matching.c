@@ -47,19 +47,21 @@ void copy_inward(float *inner, const float *outer, const run *runs, size_t count
 
 bool lend_inward(block_group *group, const float *outer, const run *runs, size_t count) {
     enum { MOST_RUNS = 4 }; /* as llrs_at() searches them */
-    bool plain = group->reach && count <= MOST_RUNS;
-    for (size_t i = 0; plain && i < count; i++)
-        plain = runs[i].inner_step == 1 && runs[i].outer_step == 1;
+    if (!group->reach || count > MOST_RUNS)
+        return false;
+    for (const run *r = runs; r < runs + count; r++)
+        if (r->inner_step != 1 || r->outer_step != 1)
+            return false;
     group->sent = outer;
     group->lent = runs;
-    group->lent_count = plain ? count : 0;
-    for (const run *r = runs; r < runs + group->lent_count; r++) {
+    group->lent_count = count;
+    for (const run *r = runs; r < runs + count; r++) {
         const size_t end = smaller(group->reach, r->count), rest = r->count - end;
         float *inner = group->llr[0] + r->inner;
         copy(inner, 1, outer + r->outer, 1, end);
         copy(inner + rest, 1, outer + r->outer + rest, 1, end);
     }
-    return plain;
+    return true;
 }
 
 void add_inward(float *inner, const float *outer, const run *runs, size_t count, bool all) {

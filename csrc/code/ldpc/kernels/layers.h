@@ -58,7 +58,7 @@ INLINE void close_ring(char *rings, size_t bytes, bool in_place, const hop *firs
     char *ring = rings + (in_place ? at_home->column : first->to);
     if (in_place) {
         const vi overrun = first_bytes(at_home->shift % sizeof(vf));
-        store(ring, (vf)((overrun & (vi)load(ring + bytes)) | (~overrun & (vi)load(ring))));
+        store(ring, pick(overrun, load(ring + bytes), load(ring)));
     }
     repeat_head(ring, bytes);
 }
