@@ -40,9 +40,8 @@ static bool decode_frames(bcjr *b, const decoder_call *call) {
             expect_rows(b, call, next, b->slots);
         for (size_t i = 0; i < b->slots; i++)
             b->slot[i] = (frame_slot){.row = retry ? waiting[--waits] : next++, .traced_state = -1};
-        if (!stage_frames(s, b, call))
+        if (!run_passes(s, b, call))
             return false;
-        run_passes(s, b);
         for (size_t i = 0; i < b->slots; i++)
             if (b->slot[i].out_of_range)
                 waiting[waits++] = b->slot[i].row;

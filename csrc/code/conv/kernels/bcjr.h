@@ -111,6 +111,7 @@ struct bcjr {
     stream coded, info;
     frame_slot slot[MOST_FRAMES];
     size_t slots;
+    float largest[LANES];   /* |LLR| staged in floats so far, lane by lane */
     float tolerance[LANES]; /* by slot: a posterior in floats that is within it is a tie */
     bool tracing;           /* some slot has a traced state */
     int8_t *path;           /* [frames][info length]: ±1 where a best path was traced, else 0 */
@@ -152,7 +153,9 @@ INLINE vf *weights_of_chunk(const bcjr *b, chunk c) {
 #define shape_frame_lanes VARIANT(shape_frame_lanes)
 #define shape_state_lanes VARIANT(shape_state_lanes)
 #define lay_out_streams VARIANT(lay_out_streams)
-#define stage_frames VARIANT(stage_frames)
+#define begin_staging VARIANT(begin_staging)
+#define stage_chunk VARIANT(stage_chunk)
+#define end_staging VARIANT(end_staging)
 #define unstage_frame VARIANT(unstage_frame)
 #define decide_frame VARIANT(decide_frame)
 #define run_passes VARIANT(run_passes)
@@ -164,16 +167,19 @@ INLINE vf *weights_of_chunk(const bcjr *b, chunk c) {
 void shape_frame_lanes(bcjr *b, arena *memory);
 void shape_state_lanes(bcjr *b, arena *memory);
 
-/* staging.c. The frames are those of the slots. Returns false if one holds NaN. */
+/* staging.c. The frames are those of the slots. The beginning or the end returns false if one
+ * holds NaN. A chunk is left arranged. */
 void lay_out_streams(bcjr *b, arena *memory);
-bool stage_frames(semiring s, bcjr *b, const decoder_call *call);
+bool begin_staging(semiring s, bcjr *b, const decoder_call *call);
+void stage_chunk(semiring s, bcjr *b, const decoder_call *call, chunk c);
+bool end_staging(semiring s, bcjr *b, const decoder_call *call);
 void unstage_frame(semiring s, const bcjr *b, size_t slot, const decoder_call *call);
 
 /* Adds the prior to a row's extrinsics, and decides its bits: by `path` where there is one. */
 void decide_frame(const decoder_call *call, size_t row, size_t length, const int8_t *path);
 
-/* passes.c */
-void run_passes(semiring s, bcjr *b);
+/* passes.c. Stages the frames too, and returns false for NaN. */
+bool run_passes(semiring s, bcjr *b, const decoder_call *call);
 
 /* guard.c: before the forward pass, and after a chunk's extrinsics are found. */
 void start_guard(bcjr *b);

@@ -20,15 +20,13 @@ static chunk chunk_at(const bcjr *b, size_t segment_start, size_t first) {
                    (uint32_t)(first - segment_start)};
 }
 
-static void run_segment(semiring s, bcjr *b, size_t start, vf *alpha, bool first_pass) {
+static void run_segment(semiring s, bcjr *b, const decoder_call *call, size_t start, vf *alpha,
+                        bool first_pass) {
     const size_t end = smaller(start + b->segment_steps, b->steps);
     for (size_t first = start; first < end; first += b->chunk_steps) {
         const chunk c = chunk_at(b, start, first);
-        const step_bits staged = staged_bits(b, c);
         if (first_pass)
-            b->layout->arrange(b, staged.coded, staged.coded, b->labels.outputs, c.count, false);
-        if (first_pass && b->labels.has_prior)
-            b->layout->arrange(b, staged.info, staged.info, 1, c.count, false);
+            stage_chunk(s, b, call, c);
         b->layout->weigh(s, b, c);
         b->layout->forward(s, b, c, alpha, first_pass);
     }
@@ -91,7 +89,9 @@ static bool all_out_of_range(const bcjr *b) {
     return true;
 }
 
-void run_passes(semiring s, bcjr *b) {
+bool run_passes(semiring s, bcjr *b, const decoder_call *call) {
+    if (!begin_staging(s, b, call))
+        return false;
     const fastrx_termination termination = b->task.code->termination;
     const size_t segments = (b->steps - 1) / b->segment_steps + 1;
     start_metrics(s, b, termination == FASTRX_ZERO_TAIL || termination == FASTRX_TRUNCATED,
@@ -100,8 +100,10 @@ void run_passes(semiring s, bcjr *b) {
         start_guard(b);
     for (size_t i = 0; i < segments && !all_out_of_range(b); i++) {
         memcpy(b->checkpoint + i * b->metrics, b->alpha, b->metrics * sizeof(vf));
-        run_segment(s, b, i * b->segment_steps, b->alpha, true);
+        run_segment(s, b, call, i * b->segment_steps, b->alpha, true);
     }
+    if (!end_staging(s, b, call))
+        return false;
 
     start_metrics(s, b, termination == FASTRX_ZERO_TAIL, b->beta);
     b->tracing = false;
@@ -109,8 +111,9 @@ void run_passes(semiring s, bcjr *b) {
         const size_t start = i * b->segment_steps,
                      end = smaller(start + b->segment_steps, b->steps);
         if (i + 1 < segments)
-            run_segment(s, b, start, b->checkpoint + i * b->metrics, false);
+            run_segment(s, b, call, start, b->checkpoint + i * b->metrics, false);
         for (size_t k = (end - start - 1) / b->chunk_steps + 1; k-- && !all_out_of_range(b);)
             finish_chunk(s, b, chunk_at(b, start, start + k * b->chunk_steps));
     }
+    return true;
 }

@@ -1,5 +1,8 @@
 /* Between the caller's rows and the staged bits: puncturing, wrapping, exponentials, quantising.
  *
+ * Floats are staged a chunk at a time, so that waiting for memory overlaps with the forward pass.
+ * Fixed point has to see a whole frame first.
+ *
  * Fixed point scales each frame by a power of two, as far as no metric can wrap (metrics.h), and so
  * keeps small whole numbers exact. Nothing is clipped. A frame is out of range if it holds a
  * certain bit, or if too many LLRs are left with too few levels, as beside one huge outlier. */
@@ -7,6 +10,7 @@
 #include <math.h>
 
 #include "code/conv/kernels/metrics.h"
+#include "simd/transpose.h"
 
 /* An LLR of up to this many units is coarse, and one in so many may be. */
 enum { COARSE_UNITS = 1, COARSE_SHARE = 4 };
@@ -72,21 +76,69 @@ INLINE size_t plain_vectors(const stream *bits) { return bits->source ? 0 : bits
 
 INLINE float value_of_widest(vi largest) { return peak_of_lanes(MAX_SUM, (vf)largest)[0]; }
 
-INLINE vi stage_floats(semiring s, const stream *bits, size_t stride, size_t staged_row,
-                       const float *row, vi largest) {
-    vf *to = bits->staged + staged_row;
-    size_t k = 0;
-    for (const size_t plain = plain_vectors(bits); k < plain; k++, to += stride) {
-        const vf llr = load(row + k * LANES);
-        largest = widest(largest, llr);
-        *to = evidence_of(s, llr);
+/* How many vectors ahead a long frame's rows are fetched. */
+enum { LEAD = 8 };
+
+/* With a frame in each lane, the rows are transposed on the way. Spare lanes repeat the last. */
+INLINE void stage_floats(semiring s, size_t rows, bcjr *b, const stream *bits, const float *all,
+                         size_t per_step, chunk c) {
+    const size_t first = c.first / LANES * per_step, plain = plain_vectors(bits);
+    const size_t end = first + b->chunk_steps / LANES * per_step, slots = b->slots;
+    const bool is_long = rows > 1 && b->segment_steps < b->steps;
+    const float *row[LANES];
+    for (size_t r = 0; r < rows; r++)
+        row[r] = all + b->slot[smaller(r, slots - 1)].row * bits->length;
+    vf *to = bits->staged + first * rows;
+    vi largest = (vi)load(b->largest);
+    for (size_t k = first; k < end; k++) {
+        vf tile[LANES];
+        if (k < plain) {
+            UNROLL
+            for (size_t r = 0; r < rows; r++) {
+                tile[r] = load(row[r] + k * LANES);
+                if (is_long)
+                    fetch_lines((uintptr_t)row[r] + (k + LEAD) * sizeof(vf), 1);
+            }
+        } else {
+            UNROLL
+            for (size_t r = 0; r < rows; r++)
+                tile[r] = r && r >= slots ? tile[r - 1] : fetch(bits, row[r], k);
+        }
+        if (rows > 1)
+            transpose(tile);
+        UNROLL
+        for (size_t r = 0; r < rows; r++) {
+            largest = widest(largest, tile[r]);
+            *to++ = evidence_of(s, tile[r]);
+        }
     }
-    for (; k < bits->vectors; k++, to += stride) {
-        const vf llr = fetch(bits, row, k);
-        largest = widest(largest, llr);
-        *to = evidence_of(s, llr);
-    }
-    return largest;
+    store(b->largest, (vf)largest);
+}
+
+INLINE void stage_stream(semiring s, bcjr *b, const stream *bits, const float *all, int per_step,
+                         chunk c) {
+    if (b->rows > 1)
+        stage_floats(s, LANES, b, bits, all, per_step, c);
+    else
+        stage_floats(s, 1, b, bits, all, per_step, c);
+}
+
+static void stage_steps(semiring s, bcjr *b, const stream *bits, const float *all, int per_step,
+                        chunk c) {
+    /* Logarithms are staged alike, whether or not ties matter. */
+    if (s == PROBABILITY)
+        stage_stream(PROBABILITY, b, bits, all, per_step, c);
+    else if (s != FIXED)
+        stage_stream(MAX_SUM, b, bits, all, per_step, c);
+    vf *staged = bits->staged + vectors_for(b, c.first) * per_step;
+    if (s == FIXED || b->rows == 1)
+        b->layout->arrange(b, staged, staged, per_step, c.count, false);
+}
+
+void stage_chunk(semiring s, bcjr *b, const decoder_call *call, chunk c) {
+    stage_steps(s, b, &b->coded, call->llr, b->labels.outputs, c);
+    if (b->labels.has_prior)
+        stage_steps(s, b, &b->info, call->prior, 1, c);
 }
 
 static float largest_uncertain(const float *row, size_t length) {
@@ -99,8 +151,9 @@ static float largest_uncertain(const float *row, size_t length) {
 }
 
 /* Certain bits add nothing to the paths that count, and so no rounding either. */
-static float tolerance_of(const bcjr *b, const decoder_call *call, size_t row, vi widest_of_all) {
-    float largest = value_of_widest(widest_of_all);
+static float tolerance_of(const bcjr *b, const decoder_call *call, size_t slot) {
+    const size_t row = b->slot[slot].row;
+    float largest = b->rows > 1 ? b->largest[slot] : value_of_widest((vi)load(b->largest));
     if (largest >= FASTRX_CERTAIN) {
         const float *prior = call->prior ? call->prior + row * b->info.length : NULL;
         largest = fmaxf(largest_uncertain(call->llr + row * b->coded.length, b->coded.length),
@@ -109,20 +162,12 @@ static float tolerance_of(const bcjr *b, const decoder_call *call, size_t row, v
     return TIE_SHARE * largest;
 }
 
-INLINE bool stage_in_floats(semiring s, bcjr *b, const decoder_call *call) {
+bool end_staging(semiring s, bcjr *b, const decoder_call *call) {
+    if (holds_nan((vi)load(b->largest)))
+        return false;
     store(b->tolerance, splat(-1));
-    for (size_t i = 0; i < b->slots; i++) {
-        const size_t row = b->slot[i].row;
-        vi largest =
-            stage_floats(s, &b->coded, b->rows, i, call->llr + row * b->coded.length, (vi){0});
-        if (b->labels.has_prior)
-            largest =
-                stage_floats(s, &b->info, b->rows, i, call->prior + row * b->info.length, largest);
-        if (holds_nan(largest))
-            return false;
-        if (s == MAX_SUM)
-            b->tolerance[i] = tolerance_of(b, call, row, largest);
-    }
+    for (size_t i = 0; s == MAX_SUM && i < b->slots; i++)
+        b->tolerance[i] = tolerance_of(b, call, i);
     return true;
 }
 
@@ -209,11 +254,9 @@ static bool stage_in_pairs(bcjr *b, const decoder_call *call) {
     return true;
 }
 
-bool stage_frames(semiring s, bcjr *b, const decoder_call *call) {
-    /* Logarithms are staged alike, whether or not ties matter. */
-    return s == FIXED         ? stage_in_pairs(b, call)
-           : s == PROBABILITY ? stage_in_floats(PROBABILITY, b, call)
-                              : stage_in_floats(MAX_SUM, b, call);
+bool begin_staging(semiring s, bcjr *b, const decoder_call *call) {
+    store(b->largest, splat(0));
+    return s != FIXED || stage_in_pairs(b, call);
 }
 
 /* Fixed point shifts its half to the top of the word, and down again with its sign. */
